@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ._groups import Group, find_groups
+from ._groups import find_groups
 from ._inputs import ranks
 from ._types import Floats, Indices, Sparse
 from ._whitening import Whitening, compact
@@ -35,20 +35,17 @@ class Noise:
         return bool(self.root.shape[1] == self.rank)
 
     @cached_property
-    def _starts(self) -> Indices:
-        return np.cumsum(self.sizes) - self.sizes
-
-    def variables(self, group: Group) -> Indices:
-        """Return the columns of L that belong to a group, block after block."""
-        sizes = self.sizes[group.blocks]
-        return np.repeat(self._starts[group.blocks], sizes) + ranks(sizes)
+    def unsettled(self) -> Indices:
+        """The columns of L that belong to a group, block after block."""
+        blocks = np.concatenate([np.empty(0, int), *(g.blocks for g in self.groups)])
+        starts, sizes = np.cumsum(self.sizes) - self.sizes, self.sizes[blocks]
+        return np.repeat(starts[blocks], sizes) + ranks(sizes)
 
     @cached_property
     def settled(self) -> Indices:
         """The columns of L that are known to be independent of all others."""
         known = np.ones(self.root.shape[1], bool)
-        for group in self.groups:
-            known[self.variables(group)] = False
+        known[self.unsettled] = False
         return np.flatnonzero(known)
 
     def loads(self, directions: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""The worst case over all admissible values of the unknown correlations."""

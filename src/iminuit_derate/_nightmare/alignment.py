@@ -1,0 +1,108 @@
+"""Rotate each block so that as few of its variables as possible carry a load.
+
+A variable's load is how far it moves the data along some directions. After the
+rotation, only a block's first ("active") variables have one.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._inputs import ranks
+from .._noise import Noise
+from .._types import Flags, Floats, Indices
+
+
+class _Batch(NamedTuple):
+    """Blocks of one size."""
+
+    blocks: Indices
+    positions: Indices  # of their variables, among all that are in a group
+    bases: Floats  # the active directions of each
+
+
+class Alignment:
+    """The blocks with unknown correlations, group by group, and their loads.
+
+    `loads` has a row for each of `noise.unsettled`. Blocks and signs are put into an
+    order that does not depend on the order of the data points.
+    """
+
+    def __init__(self, noise: Noise, loads: Floats) -> None:
+        self.noise = noise
+        counts = [len(group.blocks) for group in noise.groups]
+        self.group = np.repeat(np.arange(len(counts)), counts)
+        sizes = noise.sizes[np.concatenate([group.blocks for group in noise.groups])]
+        starts = np.cumsum(sizes) - sizes
+        leverage = np.add.reduceat(np.einsum("ij,ij->i", loads, loads), starts)
+        order = np.lexsort((-leverage.round(9), -sizes, self.group))
+        local = np.split(ranks(np.array(counts))[order], np.cumsum(counts)[:-1])
+        self.groups = [g.take(i) for g, i in zip(noise.groups, local, strict=True)]
+        self.sizes, starts = sizes[order], starts[order]
+        self.active = np.minimum(self.sizes, loads.shape[1])
+        self.owner = np.repeat(np.arange(len(sizes)), self.active)  # of each load
+
+        self.loads = np.empty((len(self.owner), loads.shape[1]))
+        self._batches = []
+        for blocks, rows in batches(self.active, self.sizes):
+            positions = starts[blocks, None] + np.arange(self.sizes[blocks[0]])
+            bases, values, right = np.linalg.svd(loads[positions], full_matrices=False)
+            signs = np.where(right @ np.cos(np.arange(loads.shape[1])) < 0, -1, 1)
+            self.loads[rows] = right * (values * signs)[..., None]
+            self._batches.append(_Batch(blocks, positions, bases * signs[:, None]))
+
+    @property
+    def patterned(self) -> bool:
+        """Whether some blocks within a group are known to be uncorrelated."""
+        return any(group.zeros is not None for group in self.groups)
+
+    def group_rows(self) -> list[slice]:
+        """Return which rows of `loads` belong to each group."""
+        ends = np.cumsum(np.bincount(self.group, self.active).astype(int))
+        return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
+
+    def known_pairs(self, group: int, rows: slice) -> Flags:
+        """Return which correlations between a group's active variables are known."""
+        owner = self.owner[rows] - self.owner[rows.start]
+        same: Flags = owner[:, None] == owner
+        zeros = self.groups[group].zeros
+        return same if zeros is None else same | zeros[np.ix_(owner, owner)]
+
+    def restore(self, values: Floats) -> Floats:
+        """Turn rows of rotated variables, block after block, into `unsettled` ones."""
+        result = np.empty_like(values)
+        starts = np.cumsum(self.sizes) - self.sizes
+        for blocks, positions, bases in self._batches:
+            rows = starts[blocks, None] + np.arange(positions.shape[1])
+            result[positions] = _rotate(bases, values[rows])
+        return result
+
+
+def batches(
+    counts: Indices, keys: Indices | None = None
+) -> Iterator[tuple[Indices, Indices]]:
+    """Yield the blocks that share a key (by default their count), and their rows."""
+    keys = counts if keys is None else keys
+    starts = np.cumsum(counts) - counts
+    for key in np.unique(keys):
+        blocks = np.flatnonzero(keys == key)
+        yield blocks, starts[blocks, None] + np.arange(counts[blocks[0]])
+
+
+def _rotate(bases: Floats, values: Floats) -> Floats:
+    """Apply orthogonal matrices that begin with `bases`, without building them."""
+    active = bases.shape[2]
+    if active == 0:
+        return values
+    if active == bases.shape[1]:
+        return bases @ values
+    # A block reflector swaps the first axes with a basis whose top is symmetric.
+    left, _, right = np.linalg.svd(bases[:, :active])
+    turn = left @ right
+    mirror = bases @ turn.swapaxes(1, 2)
+    mirror[:, :active] += np.eye(active)
+    values = np.concatenate([-turn @ values[:, :active], values[:, active:]], axis=1)
+    shares = np.linalg.solve(mirror[:, :active], mirror.swapaxes(1, 2) @ values)
+    rotated: Floats = values - mirror @ shares
+    return rotated

@@ -1,0 +1,206 @@
+"""The statistic's weights as a function of the rows G of a scenario.
+
+With A the loads on a space, the statistic is Σ d_i χ²₁, where d are the eigenvalues of
+Aᵀ G Gᵀ A. `RowProblem` diagonalises that matrix. `ColumnProblem` takes Gᵀ A Aᵀ G, which
+has the same eigenvalues and is far smaller for the residuals of large blocks.
+
+Arrays of G have one leading axis, for the starts of a search.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._gchi2 import Spectrum
+from .._inputs import ranks
+from .._types import Flags, Floats, Indices
+from .alignment import Alignment
+from .scenario import Scenario, layered
+from .space import Space
+from .target import Target
+
+_KEPT_LAYERS = 40  # a group's layers that a search may rearrange, if it has more
+
+
+class Push(NamedTuple):
+    """The score of each start, and how to raise it."""
+
+    scores: Floats
+    pull: Floats  # the gradient with respect to G, up to a positive factor
+    own: Floats  # the part of pull · G that each row exerts on itself
+
+
+class RowProblem:
+    """Any space, given by the loads of the variables with unknown correlations."""
+
+    def __init__(self, space: Space, loads: Floats) -> None:
+        self.alignment = alignment = Alignment(space.noise, loads)
+        self.explicit, self.loads = alignment.active, alignment.loads
+        count, rank = self.loads.shape
+        self.base = np.eye(rank) - self.loads.T @ self.loads  # from known errors
+        self.passive = Spectrum.of([1], space.rank - rank)
+        self.depth = int(self.explicit.max())
+        # At a maximum the rows of G lie in the span of the rows of Aᵀ G.
+        self.most_sources = min(rank, count)
+        self._gather = self.loads.T
+        if len(alignment.groups) > 1:
+            rows = alignment.group[alignment.owner, None] * rank + np.arange(rank)
+            columns = np.repeat(np.arange(count), rank)
+            self._gather = sparse.csr_array((self.loads.ravel(), (rows.ravel(), columns)))
+
+    def allowed(self, sources: int) -> Flags:
+        """Return which entries of G may be used, for so many sources per group."""
+        return np.ones((len(self.loads), sources), bool)
+
+    def work(self, sources: int) -> float:
+        """Return the rough number of operations in `push`, for one start."""
+        count, rank = self.loads.shape
+        return float(rank * (3 * rank**2 + count * (sources + rank)))
+
+    def spectrum(self, scenario: Scenario) -> Spectrum:
+        """Return the weights of the statistic under a scenario."""
+        moved = scenario.spread.T @ self.loads
+        values = np.linalg.eigvalsh(self.base + moved.T @ moved)
+        return Spectrum.of(values).plus(self.passive)
+
+    def push(self, rows: Floats, target: Target) -> Push:
+        """Score several G and return their gradients."""
+        starts, count, sources = rows.shape
+        rank = len(self.base)
+        flat = self._gather @ rows.transpose(1, 0, 2).reshape(count, -1)
+        moved = flat.reshape(-1, rank, starts, sources).transpose(2, 1, 0, 3)
+        moved = moved.reshape(starts, rank, -1)
+        matrix = self.base + moved @ moved.swapaxes(1, 2)
+        scores, slope = steer(matrix, self.passive, target)
+        back = (slope @ moved).reshape(starts, rank, -1, sources).transpose(2, 1, 0, 3)
+        pull = self._gather.T @ back.reshape(-1, starts * sources)
+        own = np.einsum("sij,ij->si", self.loads @ slope, self.loads)
+        return Push(scores, pull.reshape(count, starts, -1).transpose(1, 0, 2), own)
+
+
+class ColumnProblem:
+    """Residuals where every point has its error from one component.
+
+    Then A Aᵀ = 1 - B Bᵀ, with B the loads on the model's directions. Most variables
+    have none, and are best left in layers.
+    """
+
+    def __init__(self, space: Space) -> None:
+        noise = space.noise
+        loads = noise.loads(space.directions)
+        self.alignment = alignment = Alignment(noise, loads[noise.unsettled])
+        self._settled = np.linalg.qr(loads[noise.settled], mode="r")
+        self._ones = Spectrum.of([1], len(noise.settled) - len(self._settled))
+        groups = np.split(alignment.sizes, np.flatnonzero(np.diff(alignment.group)) + 1)
+        kept = [_kept_layers(sizes, loads.shape[1]) for sizes in groups]
+        self.explicit = np.concatenate(kept)
+        self._depths = np.array([counts.max() for counts in kept])
+        self._totals = np.array([counts.sum() for counts in kept])
+        self.depth, self.most_sources = int(self._depths.max()), int(self._totals.max())
+        self.loads = self._padded(self.explicit)
+        self.passive = self._passive(self.explicit)
+
+    def _padded(self, explicit: Indices) -> Floats:
+        loads = np.zeros((explicit.sum(), self.alignment.loads.shape[1]))
+        active = ranks(explicit) < np.repeat(self.alignment.active, explicit)
+        loads[active] = self.alignment.loads
+        return loads
+
+    def _passive(self, explicit: Indices) -> Spectrum:
+        rest = self.alignment.sizes - explicit
+        return layered(rest, self.alignment.group).plus(self._ones)
+
+    def _widths(self, sources: int) -> Indices:
+        widths: Indices = np.minimum(self._depths + sources - self.depth, self._totals)
+        return widths
+
+    def allowed(self, sources: int) -> Flags:
+        """Return which entries of G may be used: each group has its own columns."""
+        widths = self._widths(sources)
+        columns = np.repeat(np.arange(len(widths)), widths)
+        same: Flags = np.repeat(self.alignment.group, self.explicit)[:, None] == columns
+        return same
+
+    def work(self, sources: int) -> float:
+        """Return the rough number of operations in `push`, for one start."""
+        width = float(self._widths(sources).sum() + len(self._settled))
+        return width**2 * (3 * width + 2 * len(self.loads))
+
+    def _matrix(self, gram: Floats, lost: Floats) -> tuple[Floats, Floats]:
+        """Return Gᵀ G - H Hᵀ and H = Gᵀ B, with the known errors as further sources."""
+        starts, width, _ = gram.shape
+        settled = np.broadcast_to(self._settled, (starts, *self._settled.shape))
+        lost = np.concatenate([lost, settled], axis=1)
+        matrix = -lost @ lost.swapaxes(1, 2)
+        matrix[:, :width, :width] += gram
+        matrix[:, width:, width:] += np.eye(len(self._settled))
+        return matrix, lost
+
+    def spectrum(self, scenario: Scenario) -> Spectrum:
+        """Return the weights of the statistic under a scenario."""
+        spread = scenario.spread
+        lost = spread.T @ self._padded(scenario.explicit)
+        matrix = self._matrix((spread.T @ spread).toarray()[None], lost[None])[0]
+        values = np.linalg.eigvalsh(matrix[0])
+        return Spectrum.of(values).plus(self._passive(scenario.explicit))
+
+    def push(self, rows: Floats, target: Target) -> Push:
+        """Score several G and return their gradients."""
+        width, columns = rows.shape[2], rows.swapaxes(1, 2)
+        matrix, lost = self._matrix(columns @ rows, columns @ self.loads)
+        scores, slope = steer(matrix, self.passive, target)
+        weighted = rows @ slope[:, :width, :width]
+        pull = weighted - self.loads @ (lost.swapaxes(1, 2) @ slope[:, :, :width])
+        kept = 1 - np.einsum("ij,ij->i", self.loads, self.loads)
+        return Push(scores, pull, kept * np.einsum("sij,sij->si", weighted, rows))
+
+
+Problem = RowProblem | ColumnProblem
+
+
+def steer(matrix: Floats, passive: Spectrum, target: Target) -> tuple[Floats, Floats]:
+    """Return the scores of matrices' eigenvalues, and the gradients in the matrices."""
+    values, vectors = np.linalg.eigh(matrix)
+    count = values.shape[1]
+    spectra = Spectrum(np.maximum(values, 1e-9), np.ones(count)).plus(passive)
+    scores, slopes = target.steer(spectra)
+    slopes = np.maximum(slopes[:, :count], 0)
+    slopes /= slopes.max(1, keepdims=True)
+    return scores, (vectors * slopes[:, None]) @ vectors.swapaxes(1, 2)
+
+
+def has_columns(space: Space) -> bool:
+    """Return whether a space can be posed as a `ColumnProblem`."""
+    patterned = any(group.zeros is not None for group in space.noise.groups)
+    return space.complement and space.noise.orthogonal and not patterned
+
+
+def row_problem(space: Space) -> RowProblem:
+    """Return a space as a `RowProblem`, cut to what unknown correlations can reach."""
+    noise = space.noise
+    loads = noise.loads(space.directions)[noise.unsettled]
+    if space.complement:
+        coupling = noise.whitener @ noise.root[:, noise.unsettled]
+        gram = (coupling.T @ coupling).toarray() - loads @ loads.T
+        values, vectors = np.linalg.eigh(gram)
+        keep = slice(-np.clip((values > 1e-13).sum(), 1, space.rank), None)
+        loads = vectors[:, keep] * np.sqrt(np.maximum(values[keep], 0))
+    return RowProblem(space, loads)
+
+
+def _kept_layers(sizes: Indices, directions: int) -> Indices:
+    """Return how many variables of each block of a group a search should move.
+
+    Layers that hold the same blocks are alike, so a few of each kind are enough.
+    """
+    wanted = max(2 * directions, 1)
+    edges, kind = np.unique(sizes, return_inverse=True)
+    widths = np.diff(edges, prepend=0)
+    needed = np.clip(wanted - (edges - widths), 0, widths)
+    for cap in range(wanted, -1, -1):
+        kept = np.maximum(needed, np.minimum(widths, cap))
+        if kept.sum() <= _KEPT_LAYERS:
+            break
+    counts: Indices = np.cumsum(kept)[kind]
+    return counts

@@ -1,0 +1,80 @@
+"""One admissible choice of the unknown correlations, stored without an N×N array.
+
+Each rotated variable is a unit combination G z of independent normal sources z. The
+rows of G are orthonormal within a block, so every known entry is kept, and G Gᵀ is
+positive semi-definite by construction.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from .._gchi2 import Spectrum
+from .._inputs import ranks
+from .._types import Floats, Indices, Sparse
+from .alignment import Alignment
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """Rows of G for the first `explicit` variables of each block.
+
+    Each group has sources of its own. The remaining variables are layered: the j-th
+    of every block in a group are one and the same, unless the group has known zeros.
+    """
+
+    alignment: Alignment
+    explicit: Indices
+    rows: Floats | Sparse
+
+    @cached_property
+    def spread(self) -> Sparse:
+        """The explicit rows of G, over the sources of all groups."""
+        rows = sparse.coo_array(self.rows)
+        group = np.repeat(self.alignment.group, self.explicit)
+        keys = group[rows.row] * rows.shape[1] + rows.col
+        used, columns = np.unique(keys, return_inverse=True)
+        shape = rows.shape[0], len(used)
+        return sparse.csr_array((rows.data, (rows.row, columns)), shape=shape)
+
+    @cached_property
+    def _layers(self) -> Indices:
+        """The source of each remaining variable."""
+        rest = self.alignment.sizes - self.explicit
+        if self.alignment.patterned:
+            return np.arange(rest.sum())
+        depth = np.zeros(len(self.alignment.groups), int)
+        np.maximum.at(depth, self.alignment.group, rest)
+        first = (np.cumsum(depth) - depth)[self.alignment.group]
+        return np.repeat(first, rest) + ranks(rest)
+
+    @property
+    def sources(self) -> int:
+        """Number of independent normal variables behind the errors."""
+        layers = self._layers.max(initial=-1) + 1
+        return int(self.spread.shape[1] + layers + len(self.alignment.noise.settled))
+
+    def errors(self, sources: Floats) -> Floats:
+        """Return the errors of the data points for each column of source values."""
+        alignment, noise = self.alignment, self.alignment.noise
+        first, last = self.spread.shape[1], len(sources) - len(noise.settled)
+        listed = ranks(alignment.sizes) < np.repeat(self.explicit, alignment.sizes)
+        rotated = np.empty((len(listed), sources.shape[1]))
+        rotated[listed] = self.spread @ sources[:first]
+        rotated[~listed] = sources[first + self._layers]
+        variables = np.empty((noise.root.shape[1], sources.shape[1]))
+        variables[noise.unsettled] = alignment.restore(rotated)
+        variables[noise.settled] = sources[last:]
+        errors: Floats = noise.root @ variables
+        return errors
+
+
+def layered(sizes: Indices, group: Indices) -> Spectrum:
+    """Return the eigenvalues of correlations that layer the blocks of each group."""
+    order = np.lexsort((-sizes, group))
+    sizes, group = sizes[order], group[order]
+    following = np.r_[np.where(group[1:] == group[:-1], sizes[1:], 0), 0]
+    counts = np.bincount(ranks(np.bincount(group)) + 1, sizes - following)
+    return Spectrum.of(np.arange(len(counts)), counts)

@@ -1,0 +1,55 @@
+"""What a search maximises: a quantile, or the tail probability at one value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._gchi2 import ROUGH, Spectrum, isf, quantiles, sf, shortfall, shortfall_level, tail
+from .._types import Floats
+
+
+@dataclass(frozen=True)
+class Quantile:
+    """The value that the statistic exceeds with probability `p`."""
+
+    p: float
+
+    def value(self, spectrum: Spectrum) -> float:
+        """Return the target for one distribution."""
+        return isf(spectrum, self.p)
+
+    def convex_bound(self, spectrum: Spectrum) -> float:
+        """Return a bound for all distributions whose weights these majorise."""
+        return shortfall(spectrum, self.p)
+
+    def steer(self, spectra: Spectrum) -> tuple[Floats, Floats]:
+        """Return rough scores, on a logarithmic scale, and their slopes."""
+        x, at = quantiles(spectra, self.p, ROUGH)
+        return np.log(x), at.slopes
+
+    def probability(self, value: float) -> float:
+        """Return the tail probability at which the target has this value."""
+        return self.p
+
+
+@dataclass(frozen=True)
+class TailProbability:
+    """The probability that the statistic exceeds `x`; methods as in `Quantile`."""
+
+    x: float
+
+    def value(self, spectrum: Spectrum) -> float:
+        return sf(spectrum, self.x)
+
+    def convex_bound(self, spectrum: Spectrum) -> float:
+        return shortfall_level(spectrum, self.x)
+
+    def steer(self, spectra: Spectrum) -> tuple[Floats, Floats]:
+        at = tail(spectra, self.x, ROUGH)
+        return at.log_sf, at.slopes
+
+    def probability(self, value: float) -> float:
+        return value
+
+
+Target = Quantile | TailProbability

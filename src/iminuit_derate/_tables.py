@@ -1,0 +1,98 @@
+"""Tables as text and HTML, in the look of iminuit's own."""
+
+import textwrap
+from collections.abc import Sequence
+from html import escape
+from typing import Any, NamedTuple
+
+GOOD, DOUBTFUL = "#92CCA6", "#FFF79A"  # iminuit's colours
+_NOTE_WIDTH = 71
+
+
+class Marked(NamedTuple):
+    """A cell with a background colour."""
+
+    text: str
+    colour: str
+
+
+Cell = str | Marked
+
+
+class Table(NamedTuple):
+    """A title, column heads, rows led by their label, and sentences underneath."""
+
+    title: str
+    heads: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    notes: Sequence[Cell] = ()
+
+    def text(self) -> str:
+        """Return the table drawn with box characters."""
+        rows = [[_plain(cell) for cell in row] for row in self.rows]
+        grid = [list(self.heads), *rows] if self.heads else rows
+        widths = [max(map(len, column)) for column in zip(*grid, strict=True)] or [0]
+        least = _NOTE_WIDTH if self.notes else len(self.title)
+        widths[0] += max(least - sum(widths) - 3 * (len(widths) - 1), 0)
+        inner = sum(widths) + 3 * (len(widths) - 1)
+
+        def rule(left: str, middle: str, right: str) -> str:
+            return left + middle.join("─" * (width + 2) for width in widths) + right
+
+        def line(row: Sequence[str]) -> str:
+            cells = [cell.rjust(w) for cell, w in zip(row, widths, strict=True)]
+            return "│ " + " │ ".join([row[0].ljust(widths[0]), *cells[1:]]) + " │"
+
+        lines = [rule("┌", "─", "┐"), f"│ {self.title.center(inner)} │"]
+        if grid:
+            lines.append(rule("├", "┬", "┤"))
+        if self.heads:
+            lines += [line(self.heads), rule("├", "┼", "┤")]
+        lines += map(line, rows)
+        if self.notes:
+            lines.append(rule("├", "┴" if grid else "─", "┤"))
+        for note in self.notes:
+            lines += [f"│ {s.ljust(inner)} │" for s in textwrap.wrap(_plain(note), inner)]
+        return "\n".join([*lines, rule("└", "─" if self.notes else "┴", "┘")])
+
+    def html(self) -> str:
+        """Return the table as HTML, with every text escaped."""
+        span = len(self.rows[0]) if self.rows else 1
+        rows = [_cell("th", self.title, "center", span)]
+        if self.heads:
+            rows.append("".join(_cell("th", head, "right") for head in self.heads))
+        for label, *cells in self.rows:
+            rest = "".join(_cell("td", cell, "right") for cell in cells)
+            rows.append(_cell("th", label, "left") + rest)
+        rows += [_cell("td", note, "left", span) for note in self.notes]
+        body = "".join(f"<tr>{row}</tr>\n" for row in rows)
+        # The classes stop Jupyter and Sphinx from reading a $ in a label as TeX.
+        classes = "tex2jax_ignore mathjax_ignore"
+        return f'<table class="{classes}" style="max-width:44em">\n{body}</table>'
+
+
+class Displayed:
+    """A result that shows itself as tables, in a terminal and in Jupyter."""
+
+    def _tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return "\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.html() for table in self._tables())
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        printer.text(repr(self))
+
+
+def _plain(cell: Cell) -> str:
+    return " ".join((cell if isinstance(cell, str) else cell.text).split())
+
+
+def _cell(tag: str, cell: Cell, align: str, span: int = 1) -> str:
+    style = f"text-align:{align}"
+    if isinstance(cell, Marked):
+        style += f";background-color:{cell.colour};color:black"
+    return f'<{tag} colspan="{span}" style="{style}">{escape(_plain(cell))}</{tag}>'
