@@ -111,6 +111,11 @@ class Nightmare(Displayed):
         scenario = self._found.scenario
         return scenario.errors(sources) if scenario else self._search.noise.root @ sources
 
+    def _bracket(self) -> str:
+        if not self.attained:
+            return f"at most {self.factor:.3f}"
+        return f"{self.factor:.3f}, proved ≤ {self.upper_bound:.3f}"
+
     def _tables(self) -> list[Table]:
         rows = [
             ["factor" if self.attained else "factor (a bound)", f"{self.factor:.4f}"],

@@ -66,7 +66,7 @@ class Search:
             )
         return self._best(problem, target, [greedy.greedy(problem)])
 
-    def worst(self, target: Target) -> Found:
+    def worst(self, target: Target, earlier: Scenario | None = None) -> Found:
         """Return the worst case found, or a proved bound if the search is too large."""
         if self.trivial:
             return Found(target.value(self.assumed), None)
@@ -76,7 +76,7 @@ class Search:
         if isinstance(problem, RowProblem):
             if problem.alignment.patterned:
                 found = patterns.search(problem, target, self._greedy)
-                return self._best(problem, target, [self._greedy, found])
+                return self._best(problem, target, [self._greedy, earlier, found])
             if len(problem.base) == 1:  # all loads are positive, so all errors add
                 rows = np.ones_like(problem.loads)
                 aligned = Scenario(problem.alignment, problem.explicit, rows)
@@ -84,8 +84,8 @@ class Search:
 
         extra = 2 if self.space.complement else problem.most_sources
         sources = min(problem.depth + extra, problem.most_sources)
-        scenarios = [self._greedy, ascent.ascend(problem, target, sources, self._greedy)]
-        best = self._best(problem, target, scenarios)
+        climbed = ascent.ascend(problem, target, sources, self._greedy)
+        best = self._best(problem, target, [self._greedy, earlier, climbed])
         while sources < problem.most_sources:
             sources = min(4 * sources, problem.most_sources)
             costly = ascent.work(problem, sources) > ascent.MAX_WORK / 10
