@@ -47,7 +47,8 @@ def random_admissible(blocks, rng, sources=None):
     """Return a random covariance with these diagonal blocks."""
     sources = max(sources or 0, *map(len, blocks))
     roots = [
-        np.linalg.cholesky(block) @ linalg.orth(rng.normal(size=(sources, len(block)))).T
+        np.linalg.cholesky(block)
+        @ linalg.orth(rng.normal(size=(sources, len(block)))).T
         for block in blocks
     ]
     return np.vstack(roots) @ np.vstack(roots).T

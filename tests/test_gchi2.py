@@ -27,7 +27,8 @@ def exponential_mixture_sf(weights, x):
         d = [mpmath.mpf(w) for w in weights]
         return float(
             sum(
-                mpmath.exp(-x / (2 * a)) * mpmath.fprod(a / (a - b) for b in d if b != a)
+                mpmath.exp(-x / (2 * a))
+                * mpmath.fprod(a / (a - b) for b in d if b != a)
                 for a in d
             )
         )

@@ -94,7 +94,9 @@ class DeratedCost:
                 f"parameters: {', '.join(names)}."
             )
         measurement = measure(self, vector.size, array_call)
-        blocks = all_blocks(measurement.noise.terms, measurement.residuals(vector.ravel()))
+        blocks = all_blocks(
+            measurement.noise.terms, measurement.residuals(vector.ravel())
+        )
         return combine_tests(blocks.chi2, blocks.ndof, statistic=statistic)
 
 

@@ -22,7 +22,9 @@ class BlockChi2(NamedTuple):
 def partition(components: Sequence[Component]) -> Labels:
     """Return the largest sets of points that no component splits."""
     open_parts = [part for part in components if not part.known] or components
-    split = [part for part in open_parts if len(part.blocks.names) > 1] or open_parts[:1]
+    split = [part for part in open_parts if len(part.blocks.names) > 1] or open_parts[
+        :1
+    ]
     codes, first = renumber(split[0].blocks.codes)
     for part in split[1:]:
         codes, first = renumber(codes * len(part.blocks.names) + part.blocks.codes)
@@ -52,7 +54,9 @@ def block_chi2(whitening: Whitening, residuals: Floats) -> BlockChi2:
 
 def joined_names(names: Sequence[list[Any]]) -> list[Any]:
     """Return the block names of all terms, as (term, name) if they would clash."""
-    own = [[f"term {t}" if n is None else n for n in part] for t, part in enumerate(names)]
+    own = [
+        [f"term {t}" if n is None else n for n in part] for t, part in enumerate(names)
+    ]
     flat = [name for part in own for name in part]
     if len(set(flat)) == len(flat):
         return flat

@@ -114,7 +114,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def x(self, value: ArrayLike) -> None:
         coordinates = as_x(value, len(self.data))
         if len(coordinates) != self._ndim:
-            raise ValueError(f"x has {len(coordinates)} variables, but had {self._ndim}.")
+            raise ValueError(
+                f"x has {len(coordinates)} variables, but had {self._ndim}."
+            )
         self.data[:, : self._ndim] = coordinates.T
         self._hide("x", value)
 
@@ -146,7 +148,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         self._version += 1
         self._own_bound = self._cached = None
         self._hide("yerror", value)
-        if self._lowest_read < np.inf and self._bound() > self._lowest_read * (1 + 1e-9):
+        if self._lowest_read < np.inf and self._bound() > self._lowest_read * (
+            1 + 1e-9
+        ):
             warn(
                 f"These errors raise errordef to {self._bound():.4g}, but a stock "
                 f"iminuit.Minuit keeps the {self._lowest_read:.4g} that it read. Call "
@@ -231,7 +235,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         if self._model_grad is None:
             raise ValueError("no gradient available")
         columns = self._masked.T
-        output = self._model_grad(columns[0] if self._ndim == 1 else columns[:-2], *args)
+        output = self._model_grad(
+            columns[0] if self._ndim == 1 else columns[:-2], *args
+        )
         return _shaped(output, "model gradient", (int(np.size(args)), len(self._index)))
 
     def _chi2(self, args: Arguments) -> float:
@@ -268,7 +274,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def _pulls(self, args: Arguments) -> Floats:
         errors = np.full(len(self.data), np.nan)
         errors[self._index] = self.yerror[self._index]
-        pulls: Floats = (self.y - self.prediction(args)) / np.where(errors, errors, np.nan)
+        pulls: Floats = (self.y - self.prediction(args)) / np.where(
+            errors, errors, np.nan
+        )
         return pulls
 
     def _bound(self) -> float:
@@ -286,10 +294,14 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         if not len(self._index):
             return []
         part = max(self._errors.components, key=lambda part: not part.known)
-        check_finite(self._masked, self._index, lambda i: part.name(part.blocks.codes[i]))
+        check_finite(
+            self._masked, self._index, lambda i: part.name(part.blocks.codes[i])
+        )
         gradient = self._pred_grad if self.has_grad else None
         observed = np.array(self._masked[:, -2])
-        return [Term(observed, self._whitening(), self._pred, gradient, range(self.npar))]
+        return [
+            Term(observed, self._whitening(), self._pred, gradient, range(self.npar))
+        ]
 
     def _fingerprint(self) -> Hashable:
         self._follow_edits()

@@ -93,7 +93,9 @@ def as_y(y: Any, size: int | None = None) -> Floats:
 def masked_points(value: Any, size: int, is_error: bool = False) -> Flags:
     """Return the points that a NumPy masked array, or a list of them, hides."""
     hidden = np.zeros(size, bool)
-    for array in value if isinstance(value, list | tuple) and len(value) < 99 else [value]:
+    for array in (
+        value if isinstance(value, list | tuple) and len(value) < 99 else [value]
+    ):
         if isinstance(array, np.ma.MaskedArray) and array.ndim:
             mask = np.ma.getmaskarray(array)
             square = is_error and mask.ndim == 2
@@ -109,7 +111,9 @@ def mask_index(mask: Any, size: int) -> Indices:
         raise ValueError("mask must be a 1-D array of booleans or of indices, or None.")
     if mask.dtype == bool:
         if len(mask) != size:
-            raise ValueError(f"mask has {len(mask)} entries, but there are {size} points.")
+            raise ValueError(
+                f"mask has {len(mask)} entries, but there are {size} points."
+            )
         return np.flatnonzero(mask)
     for point in mask[(mask >= size) | (mask < -size)][:1]:
         raise ValueError(f"mask names point {point}, but there are {size} points.")

@@ -16,7 +16,9 @@ def pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ModuleNotFoundError as error:
-        error.msg += ". Plots need it: install matplotlib, or this package's plot extra."
+        error.msg += (
+            ". Plots need it: install matplotlib, or this package's plot extra."
+        )
         raise
     return pyplot
 

@@ -18,7 +18,9 @@ class _Values(np.ndarray[Any, Any]):
         return np.asarray(self)[self.names.index(key) if isinstance(key, str) else key]
 
 
-def vector_function(func: Callable[..., Any], names: tuple[str, ...]) -> Callable[[Floats], Floats]:
+def vector_function(
+    func: Callable[..., Any], names: tuple[str, ...]
+) -> Callable[[Floats], Floats]:
     """Return `func` as a function of the vector of all parameter values."""
     try:
         signature = list(inspect.signature(func).parameters.values())

@@ -94,7 +94,9 @@ def find_groups(terms: Sequence[Sequence[Component]]) -> list[Group]:
         keys = label[blocks]
     pools = (blocks[i] for i in members(np.unique(keys, return_inverse=True)[1]))
     linked = (link(pool) for pool in pools if len(pool) > 1)
-    return [g for group in linked for g in group.split(np.ones(len(group.blocks), bool))]
+    return [
+        g for group in linked for g in group.split(np.ones(len(group.blocks), bool))
+    ]
 
 
 def _common_labels(parts: Sequence[Component]) -> Indices:

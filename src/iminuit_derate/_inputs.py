@@ -110,3 +110,17 @@ def members(codes: Indices, count: int = 0) -> list[Indices]:
 def ranks(sizes: Indices) -> Indices:
     """Return 0, 1, ... within each of consecutive runs of these sizes."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+def as_counts(value: Any, what: str) -> Indices:
+    """Return a positive whole number for each block."""
+    counts = np.atleast_1d(as_floats(value, what))
+    if counts.ndim != 1 or not len(counts):
+        raise ValueError(f"{what} has shape {counts.shape}. Give one number per block.")
+    whole = np.isfinite(counts) & (counts >= 1) & (counts == np.floor(counts))
+    for block in np.flatnonzero(~whole)[:1]:
+        raise ValueError(
+            f"{what} is {counts[block]:g} for block {block}. It must be a whole number, "
+            "1 or more."
+        )
+    return counts.astype(int)

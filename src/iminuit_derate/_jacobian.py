@@ -117,7 +117,9 @@ class _Axis:
 
     def estimate(self, step: float) -> _Estimate:
         """Apply the central rule where it fits, and otherwise a one-sided one."""
-        rules = [np.array([1, -1, 2, -2])] if 2 * step < min(self.below, self.above) else []
+        rules = (
+            [np.array([1, -1, 2, -2])] if 2 * step < min(self.below, self.above) else []
+        )
         rules += [side * np.arange(1, 5) for side in (self.side, -self.side)]
         for rule in rules:
             offsets = rule * step

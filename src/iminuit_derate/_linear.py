@@ -66,7 +66,9 @@ def linearise(measurement: Measurement, point: Point) -> Linearisation:
         left, values, right = np.linalg.svd(columns, full_matrices=False)
         rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
         blind = np.linalg.svd(right)[2][rank:] if right.size else right
-        response = right[:rank] / values[:rank, None] / np.where(lengths, lengths, np.inf)
+        response = (
+            right[:rank] / values[:rank, None] / np.where(lengths, lengths, np.inf)
+        )
         turn = right.T if rank == len(lengths) else np.eye(rank)  # as orthonormal_basis
         basis = left[:, :rank] @ turn.T
         return Linearisation(
@@ -80,7 +82,9 @@ def linearise(measurement: Measurement, point: Point) -> Linearisation:
     jacobian, errors = differentiate(measurement.predict, point, centre, norm)
     linear = decompose(jacobian, max(30 * errors.max(initial=0), 1e-9))
     if (linear.undetermined & ~linear.dead).any():  # or only strongly correlated?
-        jacobian, errors = differentiate(measurement.predict, point, centre, norm, 1e-12)
+        jacobian, errors = differentiate(
+            measurement.predict, point, centre, norm, 1e-12
+        )
         linear = decompose(jacobian, float(np.clip(10 * errors.max(), 1e-11, 1e-4)))
     return linear
 
@@ -102,7 +106,9 @@ def degeneracies(linear: Linearisation) -> Iterator[str]:
         )
 
 
-def doubts(measurement: Measurement, linear: Linearisation, scale: float) -> Iterator[str]:
+def doubts(
+    measurement: Measurement, linear: Linearisation, scale: float
+) -> Iterator[str]:
     """Yield messages if a linear model is doubtful within `scale` naive errors."""
     point, whitener = linear.point, measurement.noise.whitener
     centre = measurement.observed - linear.residuals
@@ -123,7 +129,9 @@ def doubts(measurement: Measurement, linear: Linearisation, scale: float) -> Ite
         for move in (moves[i], -moves[i]):
             values = point.values.copy()
             values[point.free] += move
-            if (values <= lower)[point.free].any() or (values >= upper)[point.free].any():
+            if (values <= lower)[point.free].any() or (values >= upper)[
+                point.free
+            ].any():
                 continue
             output = attempt(measurement.predict, values)
             if output is None:

@@ -42,7 +42,9 @@ class Measurement:
     def predict(self, values: Floats) -> Floats:
         """Return the prediction for all points, as a new array."""
         if len(self.terms) == 1:
-            return np.array(self.terms[0].predict(self._arguments(self.terms[0], values)))
+            return np.array(
+                self.terms[0].predict(self._arguments(self.terms[0], values))
+            )
         parts = [np.array(t.predict(self._arguments(t, values))) for t in self.terms]
         return np.concatenate(parts)
 
@@ -61,7 +63,9 @@ class Measurement:
         """Return data minus prediction, and refuse a prediction that is not finite."""
         predicted = self.predict(values)
         for index in np.flatnonzero(~np.isfinite(predicted))[:1]:
-            points = np.concatenate([t.whitening.components[0].points for t in self.terms])
+            points = np.concatenate(
+                [t.whitening.components[0].points for t in self.terms]
+            )
             raise ValueError(
                 f"The model gives {predicted[index]} at point {points[index]}. Correct "
                 "the model or the parameter values, or mask the point."

@@ -1,7 +1,7 @@
 """A Minuit that keeps its derating in step with the fit."""
 
 from collections.abc import Callable, Hashable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -184,11 +184,19 @@ class Minuit(iminuit.Minuit):
         try:
             run()
             # MIGRAD trusts a covariance it starts with, which here is stale or derated.
-            if moves and refit and self.valid and self.covariance is not None and self.nfit:
+            if (
+                moves
+                and refit
+                and self.valid
+                and self.covariance is not None
+                and self.nfit
+            ):
                 super().hesse()
             if self.valid and _iminuit.is_current(self):
                 kept = state.derating if self._is_derated() else None
-                derating = kept or find_derating(measurement, point_of(self), state.options)
+                derating = kept or find_derating(
+                    measurement, point_of(self), state.options
+                )
                 self._adopt(derating, check=moves and not refit)
                 return self
         except BaseException:
@@ -256,17 +264,25 @@ class Minuit(iminuit.Minuit):
             return max(derating.errordef, derating.factors[names[0]])
         return max(derating.errordef, derating.nightmare(*names, cl=cl).factor)
 
+    def _errordef_of(
+        self, *keys: int | str, cl: float = 1
+    ) -> AbstractContextManager[None]:
+        factor = self._factor_of(*keys, cl=cl)
+        return self._at(factor) if factor > self.errordef * _EQUAL else nullcontext()
+
     @contextmanager
-    def _errordef_of(self, *keys: int | str, cl: float = 1) -> Iterator[None]:
-        before, factor = self.errordef, self._factor_of(*keys, cl=cl)
-        if factor <= before * _EQUAL:
-            yield
-            return
-        self._rescale(factor)
+    def _at(self, errordef: float) -> Iterator[None]:
+        before = self.errordef
+        self._rescale(errordef)
         try:
             yield
         finally:
             self._rescale(before)
+
+    def _naive_contour(self, x: str, y: str, **kwds: Any) -> Any:
+        self._refresh()
+        with self._at(1.0):
+            return super().mncontour(x, y, **kwds)
 
 
 class _ScaledProfiles:
@@ -296,6 +312,17 @@ def derated_cost(cost: Any) -> DeratedCost:
         "cannot be derated. Use DeratedLeastSquares, or a sum of costs with one. For "
         "other fits use iminuit.Minuit."
     )
+
+
+def derating_of(m: Any) -> Derating:
+    """Return the derating of a fit, or say how to get one."""
+    derating = m.derating if isinstance(m, Minuit) else None
+    if derating is None:
+        raise RuntimeError(
+            "This needs a derated fit that is up to date. Run MIGRAD with "
+            "iminuit_derate.Minuit, or call derate(m) after a converged fit."
+        )
+    return derating
 
 
 def measurement_of(m: Any) -> Measurement:

@@ -52,7 +52,9 @@ def common_options(all_options: Sequence[Options]) -> Options:
 
 
 def _checked_poi(poi: Names) -> frozenset[str]:
-    names = list(poi) if isinstance(poi, Iterable) and not isinstance(poi, str) else [poi]
+    names = (
+        list(poi) if isinstance(poi, Iterable) and not isinstance(poi, str) else [poi]
+    )
     if not names or not all(isinstance(name, str) for name in names):
         raise ValueError(
             f"poi={poi!r} must name at least one parameter. Leave it out to cover all."

@@ -132,11 +132,15 @@ class Derating(Displayed):
         call = vector_function(func, point.names)
         value = call(point.values)
         if not np.isfinite(value).all():
-            raise ValueError(f"func gives {value} at the best fit, which is not finite.")
+            raise ValueError(
+                f"func gives {value} at the best fit, which is not finite."
+            )
         slopes = differentiate(lambda v: call(v).ravel(), point, value.ravel())[0].T
         directions, naive = unit_columns(linear.response @ slopes)
         error = naive * np.sqrt(single_factors(self._noise, linear.basis @ directions))
-        scaled = unit_columns(slopes / np.where(linear.dead, 1, linear.lengths)[:, None])
+        scaled = unit_columns(
+            slopes / np.where(linear.dead, 1, linear.lengths)[:, None]
+        )
         unseen = np.linalg.norm(linear.blind @ scaled[0], axis=0) > 1e-3
         error[unseen | slopes[linear.dead].any(0)] = np.inf
         if value.ndim == 0:
@@ -146,9 +150,13 @@ class Derating(Displayed):
     def _tables(self) -> list[Table]:
         rows: list[list[Cell]] = []
         short = [n for n, f in self._factors.items() if f > self.errordef * _EQUAL]
-        for (name, own), naive in zip(self._factors.items(), self._naive_errors, strict=True):
+        for (name, own), naive in zip(
+            self._factors.items(), self._naive_errors, strict=True
+        ):
             mark = Marked(f"! {own:.3f}", DOUBTFUL) if name in short else f"{own:.3f}"
-            rows.append([name, f"{naive:#.3g}", f"{naive * self.errordef**0.5:#.3g}", mark])
+            rows.append(
+                [name, f"{naive:#.3g}", f"{naive * self.errordef**0.5:#.3g}", mark]
+            )
         heads = ["Parameter", "Naive error", "Derated error", "Own factor"]
         title = f"Derating: errordef = {self.errordef:.3f}"
         table = Table(title, heads, rows, self._notes(short))
@@ -159,16 +167,22 @@ class Derating(Displayed):
         if not self._noise.groups:
             return ["Nothing was unknown, so nothing was derated.", *last]
         level = describe_level(self.cl)
-        cause = f"the own factor of {self._set_by}" if self._set_by else "the joint factor"
+        cause = (
+            f"the own factor of {self._set_by}" if self._set_by else "the joint factor"
+        )
         how = ", by the paper's algorithm" if self.method == "paper" else ""
-        whose = "" if len(self.poi) == len(self._factors) else f" of {', '.join(self.poi)}"
+        whose = (
+            "" if len(self.poi) == len(self._factors) else f" of {', '.join(self.poi)}"
+        )
         notes: list[Cell] = [
             f"errordef is {cause}{how}.",
             f"Joint factor{whose} at {level}: {self.joint._bracket()}.",
         ]
         if set(short).isdisjoint(self.poi):
             if self.joint.upper_bound <= self.errordef * _EQUAL:
-                text = "errordef is proved sufficient, for intervals and the joint region."
+                text = (
+                    "errordef is proved sufficient, for intervals and the joint region."
+                )
                 notes.append(Marked(text, GOOD))
             else:
                 notes.append(

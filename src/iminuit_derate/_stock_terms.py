@@ -47,7 +47,9 @@ def stock_terms(item: Any) -> list[Term]:
         observed, predict, gradient = np.array(item.value, float), _same, _unit
     elif isinstance(item, LeastSquares) and len(rows := _iminuit.unmasked(item)):
         mask = ... if item.mask is None else item.mask
-        check_finite(rows, np.arange(len(item.y))[mask], lambda _: "a LeastSquares term")
+        check_finite(
+            rows, np.arange(len(item.y))[mask], lambda _: "a LeastSquares term"
+        )
         observed, spread = np.array(rows[:, -2:].T, float)
         predict = partial(_iminuit.predict, item)
         gradient = partial(_iminuit.predict_gradient, item) if item.has_grad else None

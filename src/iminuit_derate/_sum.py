@@ -51,7 +51,9 @@ class DeratedSum(FittableCost, CostSum):
 
     def __init__(self, *items: Any) -> None:
         flat = [float(item) if isinstance(item, Real) else item for item in items]
-        flat = [i for item in flat for i in (item if isinstance(item, CostSum) else [item])]
+        flat = [
+            i for item in flat for i in (item if isinstance(item, CostSum) else [item])
+        ]
         for item in flat:
             if not isinstance(item, DeratedCost | float):
                 check_supported(item)
@@ -64,14 +66,20 @@ class DeratedSum(FittableCost, CostSum):
     def _value(self, args: Arguments) -> float:
         total = 0.0
         for item, own in self._split(args):
-            total += item._chi2(own) if isinstance(item, DeratedCost) else item._value(own)
+            total += (
+                item._chi2(own) if isinstance(item, DeratedCost) else item._value(own)
+            )
         return total
 
     def _grad(self, args: Arguments) -> Floats:
         total = np.zeros(np.size(args))
-        for (item, own), where in zip(self._split(args), _iminuit.positions(self), strict=True):
+        for (item, own), where in zip(
+            self._split(args), _iminuit.positions(self), strict=True
+        ):
             if len(where):
-                total[where if len(args) == len(total) else ...] += np.ravel(item._grad(own))
+                total[where if len(args) == len(total) else ...] += np.ravel(
+                    item._grad(own)
+                )
         return total
 
     def _errordef(self) -> float:
@@ -92,6 +100,8 @@ class DeratedSum(FittableCost, CostSum):
 
     def _fingerprint(self) -> Hashable:
         return tuple(
-            item._fingerprint() if isinstance(item, DeratedCost) else stock_fingerprint(item)
+            item._fingerprint()
+            if isinstance(item, DeratedCost)
+            else stock_fingerprint(item)
             for item in self
         )

@@ -52,7 +52,9 @@ class Table(NamedTuple):
         if self.notes:
             lines.append(rule("├", "┴" if grid else "─", "┤"))
         for note in self.notes:
-            lines += [f"│ {s.ljust(inner)} │" for s in textwrap.wrap(_plain(note), inner)]
+            lines += [
+                f"│ {s.ljust(inner)} │" for s in textwrap.wrap(_plain(note), inner)
+            ]
         return "\n".join([*lines, rule("└", "─" if self.notes else "┴", "┘")])
 
     def html(self) -> str:

@@ -72,7 +72,9 @@ def derate(
             "each minimisation, or derive the class from iminuit_derate.Minuit."
         )
     if result is None:
-        raise RuntimeError("The minimum did not hold up when checked. Run MIGRAD again.")
+        raise RuntimeError(
+            "The minimum did not hold up when checked. Run MIGRAD again."
+        )
     return result
 
 
@@ -107,7 +109,11 @@ def _check_converged(m: Any, cost: Any, measurement: Measurement) -> None:
     values = np.array(m.values)
     value = cost(values) if measurement.array_call else cost(*values.tolist())
     changed = isinstance(m, Minuit) and m._state.data != cost._fingerprint()
-    if changed or not _iminuit.is_current(m) or not np.isclose(value, m.fval, 1e-6, 1e-6):
+    if (
+        changed
+        or not _iminuit.is_current(m)
+        or not np.isclose(value, m.fval, 1e-6, 1e-6)
+    ):
         raise RuntimeError(
             "Parameters or data have changed since the fit. Run m.migrad() again first."
         )

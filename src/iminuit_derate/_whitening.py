@@ -207,7 +207,9 @@ def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, 
     counts = np.array([len(points) for points, _ in blocks])
     points = np.concatenate([points for points, _ in blocks])
     owners = np.repeat(np.arange(len(blocks)), counts)
-    holds = sparse.csr_array((np.ones(len(points)), (owners, points)), (len(blocks), size))
+    holds = sparse.csr_array(
+        (np.ones(len(points)), (owners, points)), (len(blocks), size)
+    )
     return [
         (
             np.unique(np.concatenate([blocks[b][0] for b in linked])),

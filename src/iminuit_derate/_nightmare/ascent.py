@@ -27,7 +27,9 @@ _MOMENTUM = 0.85
 def work(problem: Problem, sources: int) -> float:
     """Return the rough number of operations in one step of one start."""
     rows = problem.explicit.astype(float)
-    return problem.work(sources) + float((rows * (rows + 6) * (3 * rows + sources)).sum())
+    return problem.work(sources) + float(
+        (rows * (rows + 6) * (3 * rows + sources)).sum()
+    )
 
 
 def ascend(

@@ -103,7 +103,9 @@ def _cell_spectra(noise: Noise, owner: Indices) -> tuple[Indices, Indices, Float
     keys, index = np.unique(lone.row * count + owner[lone.col], return_inverse=True)
     cells, blocks = [keys // count], [keys % count]
     values = [np.bincount(index, lone.data**2)]
-    for cell, (columns, coupling) in enumerate(noise.cluster_couplings(), lone.shape[0]):
+    for cell, (columns, coupling) in enumerate(
+        noise.cluster_couplings(), lone.shape[0]
+    ):
         for block in np.unique(owner[columns]):
             share = coupling[:, owner[columns] == block]
             values.append(np.linalg.svd(share, compute_uv=False) ** 2)

@@ -50,7 +50,9 @@ def find_nightmare(
     matrix = None if jacobian is None else _checked(jacobian)
     size = known.size if matrix is None else len(matrix)
     if size is None:
-        raise ValueError("A scalar error needs a jacobian, to give the number of points.")
+        raise ValueError(
+            "A scalar error needs a jacobian, to give the number of points."
+        )
     whitening = whiten(known._components(size, "the jacobian"), known.threshold)
     whitening.announce()
     noise = Noise([whitening])

@@ -62,7 +62,9 @@ def search(problem: RowProblem, target: Target, hint: Scenario | None) -> Scenar
         moved = problem.base + loads.T @ matrices @ loads
         return steer(moved, problem.passive, target)
 
-    for turn in range(int(np.clip(_BUDGET / (5 * size**3), 30, 600 if single else 150))):
+    for turn in range(
+        int(np.clip(_BUDGET / (5 * size**3), 30, 600 if single else 150))
+    ):
         gain = _scaled(loads @ rate(state.cone)[1] @ loads.T, known)[0]
         if state.step(gain, 5) < (1e-9 if single else 1e-5):
             break

@@ -47,7 +47,9 @@ class RowProblem:
         if len(alignment.groups) > 1:
             rows = alignment.group[alignment.owner, None] * rank + np.arange(rank)
             columns = np.repeat(np.arange(count), rank)
-            self._gather = sparse.csr_array((self.loads.ravel(), (rows.ravel(), columns)))
+            self._gather = sparse.csr_array(
+                (self.loads.ravel(), (rows.ravel(), columns))
+            )
 
     def allowed(self, sources: int) -> Flags:
         """Return which entries of G may be used, for so many sources per group."""

@@ -109,7 +109,9 @@ class Nightmare(Displayed):
     def _errors(self, sources: Floats) -> Floats:
         """Return errors with this covariance, from columns of standard normals."""
         scenario = self._found.scenario
-        return scenario.errors(sources) if scenario else self._search.noise.root @ sources
+        return (
+            scenario.errors(sources) if scenario else self._search.noise.root @ sources
+        )
 
     def _bracket(self) -> str:
         if not self.attained:

@@ -48,7 +48,9 @@ class Search:
     @cached_property
     def _greedy(self) -> Scenario | None:
         problem = self._problem
-        return greedy.greedy(problem) if problem and greedy.is_feasible(problem) else None
+        return (
+            greedy.greedy(problem) if problem and greedy.is_feasible(problem) else None
+        )
 
     def paper(self, target: Target) -> Found:
         """Return the result of the greedy algorithm."""
@@ -111,7 +113,9 @@ class Search:
         if self.trivial:
             return target.value(self.assumed)
         if space.rank == 1 and not space.complement:
-            return target.value(Spectrum.of(bounds.single_factors(noise, space.directions)))
+            return target.value(
+                Spectrum.of(bounds.single_factors(noise, space.directions))
+            )
         above = [Spectrum.of([noise.model_free_bound], space.rank)]
         majorants = [bounds.total_majorant(noise, space.rank)]
         if not space.complement or len(noise.unsettled) <= MAX_DENSE // 3:

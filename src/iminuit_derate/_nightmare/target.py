@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._gchi2 import ROUGH, Spectrum, isf, quantiles, sf, shortfall, shortfall_level, tail
+from .._gchi2 import (
+    ROUGH,
+    Spectrum,
+    isf,
+    quantiles,
+    sf,
+    shortfall,
+    shortfall_level,
+    tail,
+)
 from .._types import Floats
 
 

@@ -1,0 +1,182 @@
+"""Plots of a derating and of a coverage study. They need matplotlib.
+
+Each function draws on ``ax``, by default the current axes, and returns it.
+"""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri, erfcinv
+
+from ._blocks import joined_names, partition
+from ._coverage import Toys
+from ._drawing import COLOURS, plain, pyplot
+from ._level import describe_level
+from ._minuit import derating_of
+from ._nightmare.result import Nightmare
+from ._result import Derating
+
+__all__ = ["contours", "errors", "nightmare", "significance"]
+
+_DERATED, _NAIVE = COLOURS[:2]
+_NAMED_BLOCKS = 25
+
+
+def nightmare(source: Any, *, ax: Any = None) -> Any:
+    """Draw the nightmare correlation matrix, with the points sorted by block.
+
+    Parameters
+    ----------
+    source : Nightmare, Derating or Minuit
+        For a fit, the nightmare that set errordef.
+    ax : matplotlib.axes.Axes, optional
+    """
+    worst = source if isinstance(source, Nightmare) else _derating(source).nightmare()
+    matrix = worst.covariance()
+    parts = [partition(term.components) for term in worst._search.noise.terms]
+    names = joined_names([part.names for part in parts])
+    order = np.argsort(
+        np.concatenate([p.codes + t * len(names) for t, p in enumerate(parts)]),
+        kind="stable",
+    )
+    sizes = np.concatenate([np.bincount(part.codes) for part in parts])
+    sigma = np.sqrt(np.diagonal(matrix))
+    matrix = (matrix / sigma / sigma[:, None])[np.ix_(order, order)]
+
+    ax = ax or pyplot().gca()
+    image = ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1)
+    ax.figure.colorbar(image, ax=ax, label="correlation")
+    if len(names) <= _NAMED_BLOCKS:
+        edges = np.cumsum(sizes) - 0.5
+        for edge in edges[:-1]:
+            ax.axhline(edge, color="black", linewidth=1)
+            ax.axvline(edge, color="black", linewidth=1)
+        labels = [plain(name) for name in names]
+        crowded = sum(map(len, labels)) > 30
+        ax.set_xticks(edges - sizes / 2, labels, rotation=90 if crowded else 0)
+        ax.set_yticks(edges - sizes / 2, labels)
+        ax.tick_params(length=0)
+    else:
+        ax.set(xlabel="point", ylabel="point")
+    ax.set_title(f"Nightmare, factor {worst.factor:.2f}")
+    return ax
+
+
+def errors(source: Any, *, ax: Any = None) -> Any:
+    """Draw each parameter's naive and derated error, in units of the naive one.
+
+    Where a parameter's own factor exceeds errordef, its worst case is drawn too.
+
+    Parameters
+    ----------
+    source : Derating or Minuit
+    ax : matplotlib.axes.Axes, optional
+    """
+    derating = _derating(source)
+    ax = ax or pyplot().gca()
+    rows, scale = np.arange(len(derating.factors)), derating.errordef**0.5
+    naive = derating._naive_errors
+    for shift, size, style in (
+        (-0.19, 1, {"label": "naive", "color": _NAIVE, "hatch": "//", "ec": "white"}),
+        (0.19, scale, {"label": "derated", "color": _DERATED}),
+    ):
+        bars = ax.barh(rows + shift, size, 0.36, **style)
+        labels = [f"± {error:#.3g}" for error in size * naive]
+        ax.bar_label(bars, labels, padding=3)
+    own = np.sqrt(list(derating.factors.values()))
+    if (short := own > scale * (1 + 1e-6)).any():
+        ax.plot(own[short], rows[short], "kD", label="own worst case")
+    ax.set_yticks(rows, [plain(name) for name in derating.factors])
+    ax.set(xlim=(0, 1.25 * own.max(initial=scale)), ylim=(len(rows) - 0.5, -0.95))
+    ax.set_xlabel("error / naive error")
+    ax.legend(loc="upper left", ncols=3, frameon=False)
+    return ax
+
+
+def contours(
+    m: Any,
+    x: str,
+    y: str,
+    *,
+    cl: float | Iterable[float] = (0.68, 0.95),
+    ax: Any = None,
+) -> Any:
+    """Draw the naive and the derated MINOS contours of two parameters.
+
+    Parameters
+    ----------
+    m : Minuit
+        A derated fit.
+    x, y : str
+        Free parameters.
+    cl : float or iterable of float, optional
+        The levels: below 1 a probability, else sigmas.
+    ax : matplotlib.axes.Axes, optional
+    """
+    derating_of(m)._positions([x, y])
+    levels = list(cl) if isinstance(cl, Iterable) else [cl]
+    ax = ax or pyplot().gca()
+    for i, level in enumerate(levels):
+        naive = m._naive_contour(x, y, cl=level, size=80)
+        derated = m.mncontour(x, y, cl=level, size=80)
+        ax.fill(*derated.T, color=_DERATED, alpha=0.15, linewidth=0)
+        ax.plot(*naive.T, "--", color=_NAIVE, label=None if i else "naive")
+        ax.plot(*derated.T, color=_DERATED, label=None if i else "derated")
+    ax.plot(m.values[x], m.values[y], "k+")
+    ax.set(xlabel=plain(x), ylabel=plain(y))
+    ax.legend(title=", ".join(map(describe_level, levels)))
+    return ax
+
+
+def significance(
+    toys: Toys, name: str | None = None, *, gof: bool = False, ax: Any = None
+) -> Any:
+    """Draw the real significance against the assumed one, naive and derated.
+
+    Below the diagonal, a claim is stronger than the toys bear out. Bands are binomial
+    errors, and a curve ends where fewer than ten toys lie beyond it.
+
+    Parameters
+    ----------
+    toys : Toys
+    name : str, optional
+        A free parameter. By default, the joint region.
+    gof : bool, optional
+        Draw the goodness-of-fit test instead.
+    ax : matplotlib.axes.Axes, optional
+    """
+    ax = ax or pyplot().gca()
+    tails = np.r_[np.linspace(0.999, 0.1, 60), np.geomspace(0.09, 1e-15, 300)]
+    reach = max(float(_sigmas(min(10 / len(toys), 1))), 1.0)
+    for derated, colour, line in ((False, _NAIVE, "--"), (True, _DERATED, "-")):
+        values, ndof = (
+            toys._gof_statistic(derated) if gof else toys._statistic(name, derated)
+        )
+        beyond = len(toys) - np.searchsorted(np.sort(values), chdtri(ndof, tails))
+        assumed, real = _sigmas(tails[beyond >= 10]), beyond[beyond >= 10] / len(toys)
+        error = np.sqrt(real * (1 - real) / len(toys))
+        ax.plot(
+            assumed,
+            _sigmas(real),
+            line,
+            color=colour,
+            label="derated" if derated else "naive",
+        )
+        band = _sigmas(np.minimum(real + error, 1)), _sigmas(real - error)
+        ax.fill_between(assumed, *band, color=colour, alpha=0.2, linewidth=0)
+    ax.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1, label="exact")
+    ax.set(xlim=(0, reach + 1), ylim=(0, reach + 0.5))
+    ax.set(xlabel="assumed significance / σ", ylabel="real significance / σ")
+    subject = "goodness of fit" if gof else plain(name or "joint region")
+    failed = f", {toys.failed} failed" if toys.failed else ""
+    ax.legend(title=f"{subject}, {len(toys)} toys{failed}", loc="upper left")
+    return ax
+
+
+def _derating(source: Any) -> Derating:
+    return source if isinstance(source, Derating) else derating_of(source)
+
+
+def _sigmas(tail: Any) -> Any:
+    return np.sqrt(2) * erfcinv(tail)
