@@ -1,0 +1,195 @@
+"""Measure speed and memory, as ratios within one run.
+
+    pip install ".[benchmark]"
+    python tests/benchmarks/benchmark.py [peer] [large] [calls] [toys]
+
+Each time is the best of several runs. A line ends in MISSED if it is beyond its goal.
+"""
+
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+
+import iminuit
+import numpy as np
+from iminuit.cost import LeastSquares
+from scipy.linalg import block_diag
+
+from iminuit_derate import Covariance, DeratedLeastSquares, find_nightmare, run_toys
+from iminuit_derate._linear import linearise
+from iminuit_derate._minuit import measurement_of, point_of
+
+TRUTH = (1.0, 0.5, 3.0, 0.2, 0.15)
+
+
+def best_time(function, repeats=5):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_megabytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def report(label, value, least=None, most=None):
+    goal = f"≥ {least}" if least else f"≤ {most}" if most else ""
+    missed = (least and value < least) or (most and value > most)
+    print(f"{label:66}{value:9.3g}  {goal} {'MISSED' if missed else ''}", flush=True)
+
+
+def dense_block(size, rng):
+    root = rng.normal(size=(size, 2 * size))
+    return root @ root.T / (2 * size)
+
+
+def peak(x, a, b, height, centre, width):
+    return a + b * x + height * np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
+def quartic(x, a, b, c, d, e):
+    return a + x * (b + x * (c + x * (d + x * e)))
+
+
+def data(size, model=peak, error=0.1):
+    rng = np.random.default_rng(1)
+    x = np.linspace(-1, 1, size)
+    return x, model(x, *TRUTH) + error * rng.normal(size=size), np.full(size, error)
+
+
+def stock_fit(x, y, error, model):
+    return iminuit.Minuit(LeastSquares(x, y, error, model), *TRUTH).migrad().minos()
+
+
+def derated_fit(x, y, error, model, blocks):
+    m = DeratedLeastSquares(x, y, error, model, blocks=blocks).fit(*TRUTH).minos()
+    return m.derating.gof.pvalue
+
+
+def peer():
+    """Both spaces, five dense blocks, four parameters."""
+    from nustattools.stats import derate_covariance
+
+    def theirs(matrix, jacobian):
+        for gof in (False, True):
+            derate_covariance(matrix, jacobian=jacobian, goodness_of_fit=gof, sigma=3)
+
+    def ours(matrix, jacobian, method):
+        for space in ("parameters", "residuals"):
+            find_nightmare(matrix, jacobian, space=space, method=method)
+
+    for size, paper, default in ((50, 10, 1), (200, 100, 20), (300, 300, 60)):
+        rng = np.random.default_rng(size)
+        matrix = block_diag(*(dense_block(size // 5, rng) for _ in range(5)))
+        matrix[matrix == 0] = np.nan
+        problem = matrix, rng.normal(size=(size, 4))
+        if size == 50:
+            theirs(*problem)  # compiles it
+        reference = best_time(partial(theirs, *problem), 5 if size == 50 else 1)
+        report(f"N = {size}: NuStatTools, seconds", reference)
+        for method, goal in (("paper", paper), ("worst-case", default)):
+            own = best_time(partial(ours, *problem, method))
+            report(f"N = {size}: {method}, times faster", reference / own, least=goal)
+
+
+def large():
+    """Whole fits, with MINOS and the p-value."""
+    for model in (peak, quartic):
+        fits = {
+            n: partial(derated_fit, *data(n, model), model, np.arange(n) * 20 // n)
+            for n in (10_000, 100_000)
+        }
+        small, big = map(best_time, fits.values())
+        stock = best_time(partial(stock_fit, *data(100_000, model), model))
+        label = f"100,000 points, 20 blocks, {model.__name__}"
+        report(f"{label}: seconds", big)
+        report(f"{label}: over the stock fit", big / stock, most=3)
+        report(f"{label}: over 10,000 points", big / small, most=15)
+        report(f"{label}: peak MB", peak_megabytes(fits[100_000]), most=300)
+
+    single = partial(derated_fit, *data(10_000), peak, None)
+    report("10,000 one-point blocks: seconds", best_time(single, 1))
+    report("10,000 one-point blocks: peak MB", peak_megabytes(single), most=300)
+
+    rng = np.random.default_rng(2)
+    blocks = [dense_block(500, rng) for _ in range(10)]
+    design = rng.normal(size=(5000, 30))
+    y = np.concatenate([np.linalg.cholesky(b) @ rng.normal(size=500) for b in blocks])
+
+    def dense():
+        errors = Covariance.from_blocks(blocks)
+        cost = DeratedLeastSquares(np.arange(5000), y, errors, lambda x, p: design @ p)
+        return cost.fit(np.ones(30)).derating.gof.pvalue
+
+    label = "5,000 points, ten dense blocks, 30 parameters, no MINOS"
+    report(f"{label}: seconds", best_time(dense, 1))
+    report(f"{label}: peak MB", peak_megabytes(dense))
+
+
+def calls():
+    """One evaluation of the cost, and the model calls of one Jacobian."""
+    for size in (10, 1000, 100_000):
+        blocks, count = np.arange(size) * 5 // size, max(2_000_000 // (size + 1000), 1)
+        costs = [
+            DeratedLeastSquares(*data(size), peak, blocks=blocks),
+            LeastSquares(*data(size), peak),
+        ]
+        times = [
+            [
+                best_time(lambda c=c, n=count: [c(*TRUTH) for _ in range(n)], 2)
+                for c in costs
+            ]
+            for _ in range(8)
+        ]
+        ours, stock = np.min(times, axis=0)
+        report(
+            f"cost evaluation, {size} points: over LeastSquares", ours / stock, most=1.2
+        )
+
+    log = []
+
+    def counted(x, a, b, height, centre, width):
+        log.append(a)
+        return peak(x, a, b, height, centre, width)
+
+    m = DeratedLeastSquares(*data(100), counted, blocks=np.arange(100) // 20).fit(
+        *TRUTH
+    )
+    log.clear()
+    linearise(measurement_of(m), point_of(m))
+    report("Jacobian: model calls per parameter", len(log) / len(TRUTH), most=10)
+
+
+def toys():
+    """A toy against a stock MIGRAD fit from the same start, and two workers."""
+    for size in (30, 1000):
+        x, y, error = data(size)
+        cost = DeratedLeastSquares(
+            x, y, error, peak, blocks=np.arange(size) * 5 // size
+        )
+        m, stock = cost.fit(*TRUTH), LeastSquares(x, y, error, peak)
+        study = partial(run_toys, m, seed=1, progress=False)
+        toy = best_time(partial(study, 400)) / 400
+        fits = [iminuit.Minuit(stock, *TRUTH) for _ in range(200)]
+        fit = best_time(lambda fits=fits: [f.reset().migrad() for f in fits]) / 200
+        report(f"toy, {size} points: over a stock MIGRAD", toy / fit, most=1.5)
+    with ProcessPoolExecutor(2) as pool:
+        parallel = best_time(partial(study, 2000, executor=pool), 3)
+    report(
+        "toys: speed-up on two workers", best_time(partial(study, 2000), 3) / parallel
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (peer, large, calls, toys)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,61 @@
+"""What the plots draw."""
+
+import subprocess
+import sys
+
+import numpy as np
+from problems import line_cost, toy_cost
+from pytest import approx
+
+from iminuit_derate import plot, run_toys
+
+
+def curve(ax, label):
+    return next(line.get_xydata() for line in ax.lines if line.get_label() == label)
+
+
+def test_nightmare_is_sorted_by_block_with_plain_names(ax):
+    m = line_cost(blocks=np.resize(["$a^$", "b"], 12)).fit(0, 1)
+    assert plot.nightmare(m, ax=ax) is ax
+    shown = np.array(ax.images[0].get_array())
+    assert shown[:6, :6] == approx(np.eye(6))
+    assert np.linalg.svd(shown[:6, 6:])[1][0] == approx(1)
+    assert [label.get_text() for label in ax.get_yticklabels()] == [r"\$a^\$", "b"]
+    assert ax.lines[0].get_ydata()[0] == 5.5
+    ax.figure.canvas.draw()
+
+
+def test_errors_show_both_sizes(ax):
+    assert plot.errors(toy_cost(method="paper").fit(0, 0), ax=ax) is ax
+    assert [bar.get_width() ** 2 for bar in ax.patches] == approx(
+        [1, 1, 1.8209, 1.8209], abs=1e-4
+    )
+    assert curve(ax, "own worst case")[0] == approx([1.9997**0.5, 1], abs=1e-4)
+
+
+def test_contours_differ_by_the_root_of_errordef(ax):
+    m = toy_cost().fit(0, 0)
+    assert plot.contours(m, "a", "b", cl=0.68, ax=ax) is ax
+    ratio = np.ptp(curve(ax, "derated"), axis=0) / np.ptp(curve(ax, "naive"), axis=0)
+    assert ratio**2 == approx(1.9997, rel=5e-3)
+    assert m.derating is not None
+
+
+def test_significance_follows_the_diagonal_only_when_derated(ax):
+    toys = run_toys(toy_cost().fit(0, 0), 2000, seed=1, progress=False)
+    assert plot.significance(toys, "b") is ax
+    assert np.interp(1.5, *curve(ax, "derated").T) == approx(1.5, abs=0.1)
+    assert np.interp(1.5, *curve(ax, "naive").T) == approx(1.5 / 2**0.5, abs=0.1)
+    ax.clear()
+    assert (
+        "goodness"
+        in plot.significance(toys, gof=True).get_legend().get_title().get_text()
+    )
+
+
+def test_optional_packages_are_not_imported():
+    code = "import sys, iminuit_derate.plot; print(*sys.modules)"
+    run = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"matplotlib", "pandas", "distributed"} & set(run.stdout.split())
