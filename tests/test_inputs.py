@@ -106,7 +106,7 @@ def test_any_units():
 
 
 @pytest.mark.parametrize(
-    ("digits", "message"), [(None, "singular"), (2, "negative eigenvalue")]
+    ("digits", "message"), [(None, "singular"), (3, "negative eigenvalue")]
 )
 def test_normalised_distribution_loses_a_degree_of_freedom(digits, message):
     matrix = normalised(8, digits)
@@ -130,7 +130,7 @@ def test_singular_block_equals_leaving_out_a_bin():
 
 
 def test_rounded_component_is_repaired_beside_statistical_errors():
-    errors = Covariance.from_blocks({"flux": normalised(8, 2), "rest": ERROR[8:]})
+    errors = Covariance.from_blocks({"flux": normalised(8, 3), "rest": ERROR[8:]})
     with pytest.warns(DeratingWarning, match="'flux'.*repaired"):
         m = line_cost(yerror=errors + Covariance.known(ERROR), blocks=None).fit(0, 1)
     assert m.ndof == 10

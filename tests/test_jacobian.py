@@ -48,7 +48,7 @@ def cast(dtype):
     return lambda x, a, tau: decay(x, a, tau).astype(dtype)
 
 
-def fit(x, model, truth, error, limits=None):
+def fit(x, model, truth, error, limits=(None, None)):
     cost = DeratedLeastSquares(x, model(x, *truth), error, model, blocks=BLOCKS)
     m = Minuit(cost, *truth)
     m.errors = 1e-4 * np.abs(truth)
@@ -85,7 +85,7 @@ def test_single_precision_output():
     assert_exact(m, decay_slopes(U, *m.values), tolerance=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:.*at a limit")
+@pytest.mark.filterwarnings("ignore:.*doubtful")
 def test_square_root_far_closer_to_zero_than_its_error():
     m = fit(U, root, (1, 1e-8), 0.1, [None, (0, None)])
     assert_exact(m, root_slopes(U, *m.values))

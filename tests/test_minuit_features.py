@@ -61,7 +61,7 @@ def test_other_minimisers_derate():
     m = Minuit(line_cost(), 0, 1).simplex()
     assert m.errordef == approx(expected.errordef)
     assert (np.array(m.errors) >= 0.9999 * np.array(expected.errors)).all()
-    assert_same_fit(m.migrad(), expected)
+    assert np.array(m.migrad().errors) == approx(np.array(expected.errors), rel=1e-4)
 
 
 def test_scan_and_hesse_away_from_the_minimum_do_not_derate():

@@ -229,3 +229,17 @@ def test_singular_component_is_never_inverted():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         find_nightmare(np.ones(4), **options)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("space", SPACES)
+def test_blocks_with_the_same_zeros_act_as_one_block(seed, space):
+    rng = np.random.default_rng(seed)
+    blocks = np.repeat(np.arange(5), rng.integers(1, 5, size=5))
+    merged, jacobian = blocks % 3, rng.normal(size=(len(blocks), 3))
+    matrix = np.where(merged[:, None] == merged, np.eye(len(blocks)), np.nan)
+    split = find_nightmare(Covariance(matrix, blocks), jacobian, space=space)
+    slow = oracles.slow_search(
+        np.bincount(merged), jacobian[np.argsort(merged)], space, rng, 20, 30
+    )
+    assert split.factor == approx(slow, rel=0.005)

@@ -117,7 +117,7 @@ def test_cee2_is_the_largest_of_independent_chi2():
     dist = pickle.loads(pickle.dumps(cee2(ndofs)))
     assert dist.cdf(6) == approx(stats.chi2.cdf(6, ndofs).prod())
     assert integrate.quad(dist.pdf, 0, 6)[0] == approx(dist.cdf(6))
-    assert dist.sf(dist.isf(1e-50)) == approx(1e-50, abs=0)
+    assert dist.sf(dist.isf(1e-50)) == approx(1e-50, rel=1e-9, abs=0)
     assert dist.ppf(dist.cdf(2.5)) == approx(2.5)
     assert [dist.pdf(-1), dist.cdf(-1), dist.sf(np.inf), dist.ppf(0)] == [0, 0, 0, 0]
     assert stats.kstest(dist.rvs(size=5000, random_state=1), dist.cdf).pvalue > 0.01

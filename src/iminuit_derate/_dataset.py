@@ -10,7 +10,7 @@ import numpy as np
 from ._checks import total_errors
 from ._component import Component
 from ._covariance import Covariance
-from ._inputs import as_floats
+from ._inputs import as_errors, as_floats
 from ._types import Flags, Floats, Indices
 from ._whitening import Whitening, whiten
 
@@ -20,12 +20,12 @@ class Errors:
 
     def __init__(self, yerror: Any, blocks: Any, groups: Any, size: int) -> None:
         if not isinstance(yerror, Covariance):
-            values = yerror if isinstance(yerror, list | tuple | dict) else None
-            if values is None and np.shape(yerror) in ((), (1,)):
-                yerror = np.full(size, as_floats(yerror, "yerror").item())
-            Covariance(yerror, 0)._components(size, "y")  # lengths before labels
-            self.covariance = Covariance(yerror, blocks, groups)
-            self.is_plain = np.ndim(yerror) == 1
+            values = as_errors(yerror)
+            if values.shape in ((), (1,)):
+                values = np.full(size, values.item())
+            Covariance(np.ones(len(values)), 0)._components(size, "y")  # before labels
+            self.covariance = Covariance(values, blocks, groups)
+            self.is_plain = values.ndim == 1
         elif blocks is not None or groups is not None:
             raise ValueError(
                 "yerror is a Covariance, which has its own blocks and groups. Give them "

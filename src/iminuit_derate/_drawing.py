@@ -34,7 +34,7 @@ def colour_by_block(x: Floats, y: Floats, yerror: Floats, blocks: Labels) -> Non
     if count == 1 or count == len(x) > _NAMED_BLOCKS:
         return
     ax = pyplot().gca()
-    ax.containers.pop().remove()
+    ax.containers[-1].remove()
     styles = len(COLOURS) * len(MARKERS)  # beyond that they repeat
     bars = [
         ax.errorbar(

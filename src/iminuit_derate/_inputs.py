@@ -41,6 +41,8 @@ def as_errors(value: Any) -> Floats:
     if isinstance(value, dict):
         raise ValueError(f"The errors are a mapping. {advice}")
     error = as_floats(value, "The errors")
+    if hasattr(value, "columns") and error.shape[1] == 1:  # a table of one column
+        error = error[:, 0]
     if error.ndim > 2 or (error.ndim == 2 and error.shape[0] != error.shape[1]):
         raise ValueError(f"The errors have shape {error.shape}. {advice}")
     if error.size == 0:

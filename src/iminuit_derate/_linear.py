@@ -65,7 +65,7 @@ def linearise(measurement: Measurement, point: Point) -> Linearisation:
         columns, lengths = unit_columns(whitener @ jacobian)
         left, values, right = np.linalg.svd(columns, full_matrices=False)
         rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
-        blind = np.linalg.svd(right)[2][rank:] if right.size else right
+        blind = np.linalg.qr(right[:rank].T, mode="complete")[0].T[rank:]
         response = (
             right[:rank] / values[:rank, None] / np.where(lengths, lengths, np.inf)
         )

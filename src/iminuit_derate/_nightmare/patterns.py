@@ -16,6 +16,9 @@ from .target import Target
 
 MAX_VARIABLES = 400
 _BUDGET = 1e10  # the cube of the matrix size, summed over starts and steps
+# Long strides, or a gradient that follows the matrix at once, make it oscillate.
+_STRIDE, _FOLLOW = 0.15, 0.5
+_CULL_AFTER = (12, 24, 60)
 
 
 class _Splitting:
@@ -53,7 +56,7 @@ def search(problem: RowProblem, target: Target, hint: Scenario | None) -> Scenar
     for group, span in enumerate(alignment.group_rows()):
         known[span, span] = alignment.known_pairs(group, span)
     single = len(problem.base) == 1
-    count = 1 if single else int(np.clip(1e6 / size**3, 2, 16))
+    count = 1 if single else int(np.clip(3e6 / size**3, 2, 54))
     allowed = problem.allowed(problem.most_sources)
     rows = starts(problem, allowed, max(count, 2), hint)[:count]
     state = _Splitting(known, rows @ rows.swapaxes(1, 2))
@@ -62,18 +65,30 @@ def search(problem: RowProblem, target: Target, hint: Scenario | None) -> Scenar
         moved = problem.base + loads.T @ matrices @ loads
         return steer(moved, problem.passive, target)
 
-    for turn in range(
-        int(np.clip(_BUDGET / (5 * size**3), 30, 600 if single else 150))
-    ):
-        gain = _scaled(loads @ rate(state.cone)[1] @ loads.T, known)[0]
-        if state.step(gain, 5) < (1e-9 if single else 1e-5):
+    gain = _scaled(loads @ rate(state.cone)[1] @ loads.T, known)[0]
+    best, record, stride, earlier = np.eye(size), -np.inf, _STRIDE, np.inf
+    turns = np.clip(_BUDGET / (5 * size**3), 40, 600 if single else 200)
+    for turn in range(int(turns)):
+        change = state.step(stride * gain, 5)
+        matrices = state.admissible()
+        scores, slope = rate(matrices)
+        if scores.max() > record:
+            best, record = matrices[scores.argmax()], scores.max()
+        if change < (1e-9 if single else 1e-5):
             break
-        if turn in (8, 20):
-            order = np.argsort(-rate(state.admissible())[0], kind="stable")
-            keep = order[: max(count // 4, 1) if turn == 8 else 1]
-            state.cone, state.dual = state.cone[keep], state.dual[keep]
-    matrices = state.admissible()
-    values, vectors = np.linalg.eigh(matrices[rate(matrices)[0].argmax()])
+        gain += _FOLLOW * (_scaled(loads @ slope @ loads.T, known)[0] - gain)
+        if turn % 8 == 7:
+            if change > max(earlier / 2, 0.01):  # it oscillates
+                stride, state.dual = stride / 2, state.dual / 2
+            earlier = change
+        if turn in _CULL_AFTER:
+            keep = np.argsort(-scores, kind="stable")[: max(len(scores) // 3, 1)]
+            state.cone, state.dual, gain = (
+                state.cone[keep],
+                state.dual[keep],
+                gain[keep],
+            )
+    values, vectors = np.linalg.eigh(best)
     root = vectors * np.sqrt(np.maximum(values, 0))
     return Scenario(alignment, problem.explicit, root)
 

@@ -71,6 +71,7 @@ class Nightmare(Displayed):
             return self.factor
         target = Quantile(tail_probability(self.cl))
         bound = self._search.bound(target) / chi2_quantile(self.ndof, target.p)
+        bound *= 1 + 1e-10  # more than the error of the quantile
         return max(min(bound, self._search.noise.model_free_bound), self.factor)
 
     def covariance(self) -> Floats:
