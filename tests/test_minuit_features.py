@@ -262,3 +262,13 @@ def test_errordef_set_by_hand_is_no_derating():
         m.errordef = 1
     assert m.derating is None
     assert_same_fit(m.hesse(), line_cost().fit(0, 1))
+
+
+def test_forced_covariance_gives_way_to_that_of_the_jacobian():
+    # Minuit forces this nearly singular Hessian to be positive, which shrinks the errors.
+    m = line_cost(X + 1e5).fit(*np.polyfit(X + 1e5, Y, 1, w=1 / ERROR)[::-1])
+    weights = ERROR**-2
+    variance = m.errordef / (weights @ (X - np.average(X, weights=weights)) ** 2)
+    assert m.errors["b"] ** 2 == approx(variance, rel=1e-4)
+    assert m.covariance[1, 1] == approx(variance, rel=1e-4)
+    assert "no reliable covariance" in str(m)

@@ -97,7 +97,7 @@ def test_cost_tests_a_fixed_model():
     assert line_cost(model=lambda x, p: line(x, *p)).test([1, 2.5]).pvalue == expected
     terms = [
         line_cost(X[own], Y[own], ERROR[own], blocks=0)
-        for own in BLOCKS == np.c_[list("ABC")]
+        for own in np.c_[list("ABC")] == BLOCKS
     ]
     assert sum(terms).test([1, 2.5]).pvalue == expected
     with pytest.raises(ValueError, match="3 entries.*2 parameters"):

@@ -42,7 +42,9 @@ def block_chi2(whitening: Whitening, residuals: Floats) -> BlockChi2:
     if all(np.ptp(codes[cluster.points]) == 0 for cluster in clusters):
         rows = [np.full(len(c.inverse), codes[c.points[0]]) for c in clusters]
         owner = np.concatenate([codes[whitening.lone], *rows])
-        chi2 = np.bincount(owner, (whitening.whitener @ residuals) ** 2, len(names))
+        chi2: Any = np.bincount(
+            owner, (whitening.whitener @ residuals) ** 2, len(names)
+        )
         return BlockChi2(names, chi2, np.bincount(owner, minlength=len(names)))
     pulls = []
     for points in members(codes):

@@ -17,7 +17,7 @@ from ._measurement import Arguments, Term
 from ._options import Options
 from ._stock_terms import check_loss
 from ._sum import FittableCost
-from ._types import Floats
+from ._types import Floats, Indices
 from ._warnings import warn
 from ._whitening import Whitening
 
@@ -91,7 +91,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
             "yerror": masked_points(yerror, size, is_error=True),
         }
         self._cached: Whitening | None = None
-        self._index = np.arange(size)
+        self._index: Indices = np.arange(size)
         LeastSquares.__init__(
             self,
             coordinates,

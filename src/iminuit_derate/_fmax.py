@@ -89,7 +89,7 @@ def combine_tests(
     return CombinedTest(score, pvalue)
 
 
-def log_cdf(x: Any, ndof: Any) -> Floats:
+def log_cdf(x: Any, ndof: Any) -> Any:
     """Return the log of the χ² distribution function, precise in both tails."""
     with np.errstate(divide="ignore"):
         upper = chdtrc(ndof, x)
@@ -98,8 +98,9 @@ def log_cdf(x: Any, ndof: Any) -> Floats:
 
 def log_pdf(x: Any, ndof: Any) -> Floats:
     """Return the log of the χ² density."""
-    density: Floats = xlogy(ndof / 2 - 1, x / 2) - x / 2 - gammaln(ndof / 2) - np.log(2)
-    return density
+    return np.asarray(
+        xlogy(ndof / 2 - 1, x / 2) - x / 2 - gammaln(ndof / 2) - np.log(2)
+    )
 
 
 def solve_increasing(

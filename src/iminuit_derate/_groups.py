@@ -32,7 +32,9 @@ class Group:
     def partners(self) -> Indices:
         """Return how many blocks each may be correlated with, itself included."""
         count = len(self.blocks)
-        return np.full(count, count) - (0 if self.zeros is None else self.zeros.sum(1))
+        return np.full(
+            count, count if self.zeros is None else count - self.zeros.sum(1)
+        )
 
     def take(self, index: Indices) -> "Group":
         """Return the group of the blocks at these positions."""

@@ -10,7 +10,7 @@ import numpy as np
 from iminuit import Minuit, util
 
 from ._measurement import Arguments
-from ._types import Floats
+from ._types import Floats, Indices
 
 
 class FixedView(util.FixedView):
@@ -94,9 +94,9 @@ def set_errordef(m: Any, errordef: float) -> None:
             m._make_covariance()
 
 
-def set_errors(m: Any, errors: dict[int, float]) -> None:
+def set_errors(m: Any, indices: Indices, errors: Floats) -> None:
     """Set some errors without making the fit count as modified."""
-    for index, error in errors.items():
+    for index, error in zip(indices.tolist(), errors.tolist(), strict=True):
         m._last_state.set_error(index, error)
 
 

@@ -23,7 +23,7 @@ def as_floats(value: Any, what: str) -> Floats:
         if np.iscomplexobj(value):
             raise TypeError("it is complex")
         if isinstance(value, np.ma.MaskedArray):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.filled(value.astype(float), np.nan)
         return np.array(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{what} must be an array of real numbers: {error}") from None
@@ -106,12 +106,18 @@ def renumber(keys: Any) -> tuple[Indices, Indices]:
 def members(codes: Indices, count: int = 0) -> list[Indices]:
     """Return the positions that hold each code."""
     ends = np.cumsum(np.bincount(codes, minlength=count))
-    return np.split(np.argsort(codes, kind="stable"), ends)[:-1]
+    return [*np.split(np.argsort(codes, kind="stable"), ends)[:-1]]
 
 
 def ranks(sizes: Indices) -> Indices:
     """Return 0, 1, ... within each of consecutive runs of these sizes."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+
+
+def runs(starts: Indices, sizes: Indices) -> Indices:
+    """Return ranges of these starts and sizes, one after the other."""
+    joined: Indices = np.repeat(starts, sizes) + ranks(sizes)
+    return joined
 
 
 def as_counts(value: Any, what: str) -> Indices:

@@ -102,7 +102,8 @@ class _Axis:
     def first_step(self) -> float:
         error = float(self.point.errors[self.index])
         step = _CHANGE * (error if 0 < error < np.inf else abs(self.value) or 1.0)
-        step, tried = self.clip(step), set()
+        step = self.clip(step)
+        tried: set[float] = set()
         while self.in_errors and step not in tried and len(tried) < 8:
             tried.add(step)
             change = self.change(self.side * step)

@@ -43,6 +43,19 @@ class Linearisation:
         """The parameters' errors if nothing was unknown."""
         return unit_columns(self.response)[1]
 
+    @property
+    def correlation(self) -> Floats:
+        """The parameters' correlations if nothing was unknown."""
+        unit = unit_columns(self.response)[0]
+        return np.where(np.eye(unit.shape[1]), 1, unit.T @ unit)
+
+    def shortfall(self, errors: Floats) -> float:
+        """Return the smallest ratio of given errors to these, away from limits."""
+        point = self.point
+        room = np.abs(point.limits - point.values[:, None]).min(1)[point.free]
+        judged = (room > self.errors) & ~self.undetermined
+        return float((errors[judged] / self.errors[judged]).min(initial=1))
+
     def directions(self, chosen: list[int]) -> Floats:
         """Return an orthonormal basis of the noise that moves these parameters."""
         if len(chosen) == len(self.lengths):
@@ -124,7 +137,8 @@ def doubts(
             "there. Widen the limit, or check the coverage with run_toys."
         )
     curved = np.zeros(len(names), bool)
-    moves = scale * unit_columns(linear.response)[0].T @ linear.response
+    own = unit_columns(linear.response)[0]
+    moves = scale * own.T @ linear.response
     for i in np.flatnonzero(~near & ~linear.undetermined):
         for move in (moves[i], -moves[i]):
             values = point.values.copy()
@@ -137,8 +151,12 @@ def doubts(
             if output is None:
                 curved[i] = True
                 continue
-            missed = np.abs(whitener @ (output - centre - linear.jacobian @ move))
-            curved[i] |= np.linalg.norm(np.minimum(missed, scale)) > _NOT_LINEAR * scale
+            # What the other parameters can absorb does not harm this one.
+            missed = whitener @ (output - centre - linear.jacobian @ move)
+            missed = np.clip(missed, -1e100, 1e100)
+            absorbed = missed @ linear.basis
+            left = np.linalg.norm(missed - linear.basis @ absorbed)
+            curved[i] |= np.hypot(left, absorbed @ own[:, i]) > _NOT_LINEAR * scale
     if curved.any():
         yield (
             f"The model is far from linear over the derated error of "

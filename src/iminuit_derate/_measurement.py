@@ -48,6 +48,17 @@ class Measurement:
         parts = [np.array(t.predict(self._arguments(t, values))) for t in self.terms]
         return np.concatenate(parts)
 
+    def predictor(self) -> Callable[[Arguments], Floats]:
+        """Return the quickest form of `predict`, whose output may be overwritten."""
+        first = self.terms[0]
+        if (
+            len(self.terms) == 1
+            and not self.array_call
+            and isinstance(first.positions, range)
+        ):
+            return first.predict
+        return lambda values: self.predict(np.array(values))
+
     def gradient(self, values: Floats) -> Floats:
         """Return the derivatives that the models supply, a row per point."""
         parts = []

@@ -141,7 +141,7 @@ class Minuit(iminuit.Minuit):
         return self._with_report(super().__repr__(), repr)
 
     def _repr_html_(self) -> str:
-        tables, start, picture = super()._repr_html_().partition("<?xml")
+        tables, start, picture = str(super()._repr_html_()).partition("<?xml")
         return self._with_report(tables, Derating._repr_html_) + start + picture
 
     def _with_report(self, text: str, show: Callable[[Derating], str]) -> str:
@@ -211,32 +211,40 @@ class Minuit(iminuit.Minuit):
 
     def _adopt(self, derating: Derating, check: bool) -> None:
         """Rescale the fit. With `check`, run HESSE if Minuit's errors look too small."""
-        point, linear = point_of(self), derating._linear
-        small = point.errors[point.free] < 0.95 * linear.errors
-        if check and small.any() and self.covariance is not None and linear.basis.size:
-            _iminuit.set_errordef(self, 1.0)
+        linear, free = derating._linear, derating._linear.point.free
+        _iminuit.set_errordef(self, 1.0)
+        check = check and self.covariance is not None and bool(derating._noise.groups)
+        if check and linear.shortfall(np.array(self.errors)[free]) < 0.95:
             super().hesse()
             if not self.valid:
                 self._fall_back()
                 return
-            point = point_of(self)
-        errors = point.errors[point.free]
-        if self.covariance is None and derating.errordef > 1:
-            errors = np.maximum(errors, linear.errors)  # SIMPLEX has only step sizes
-        state = self._state
+        errors = np.array(self.errors)[free]
+        # SIMPLEX has only step sizes, and a covariance that Minuit had to force can be
+        # too small by any factor.
+        forced = not self.accurate and linear.shortfall(errors) < 0.5
+        raised = bool(derating._noise.groups) and (forced or self.covariance is None)
+        errors = np.maximum(errors, linear.errors) if raised else errors
         if not np.allclose(errors, derating._naive_errors, rtol=1e-12, atol=0):
             derating = replace(derating, _naive_errors=errors)
-        state.derating, state.fit = derating, _signature(self)
+        if raised != derating._raised:
+            derating = replace(derating, _raised=raised)
+        self._state.derating, self._state.fit = derating, _signature(self)
         self._rescale(derating.errordef)
         _iminuit.attach_gof(self, derating.gof)
 
     def _rescale(self, errordef: float) -> None:
         _iminuit.set_errordef(self, errordef)
         derating = self._state.derating
-        if self.covariance is None and derating is not None:
-            errors = derating._naive_errors * errordef**0.5
-            free = derating._linear.point.free.tolist()
-            _iminuit.set_errors(self, dict(zip(free, errors.tolist(), strict=True)))
+        if derating is not None and derating._raised:
+            errors, free = (
+                derating._naive_errors * errordef**0.5,
+                derating._linear.point.free,
+            )
+            _iminuit.set_errors(self, free, errors)
+            if self.covariance is not None:
+                matrix = derating._linear.correlation * errors * errors[:, None]
+                np.asarray(self.covariance)[np.ix_(free, free)] = matrix
 
     def _fall_back(self) -> None:
         """Drop the derating, for the errordef that holds whatever the fit."""
@@ -248,8 +256,8 @@ class Minuit(iminuit.Minuit):
         _iminuit.set_errordef(self, bound)
         if _iminuit.is_current(self):  # without a covariance, iminuit rescales nothing
             errors = np.maximum(self.errors, naive * bound**0.5)
-            free = np.flatnonzero(~np.array(self.fixed)).tolist()
-            _iminuit.set_errors(self, {i: float(errors[i]) for i in free})
+            free = np.flatnonzero(~np.array(self.fixed))
+            _iminuit.set_errors(self, free, errors[free])
         _iminuit.attach_gof(self, None)
 
     def _factor_of(self, *keys: int | str, cl: float = 1) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ._groups import find_groups
-from ._inputs import ranks
+from ._inputs import runs
 from ._types import Floats, Indices, Sparse
 from ._whitening import Whitening, compact
 
@@ -39,7 +39,7 @@ class Noise:
         """The columns of L that belong to a group, block after block."""
         blocks = np.concatenate([np.empty(0, int), *(g.blocks for g in self.groups)])
         starts, sizes = np.cumsum(self.sizes) - self.sizes, self.sizes[blocks]
-        return np.repeat(starts[blocks], sizes) + ranks(sizes)
+        return runs(starts[blocks], sizes)
 
     @cached_property
     def settled(self) -> Indices:

@@ -57,6 +57,9 @@ class Derating(Displayed):
     _linear: Linearisation
     _noise: Noise
     _options: Options
+    _raised: bool = (
+        False  # whether the Jacobian's errors replace smaller ones of Minuit
+    )
 
     @property
     def factors(self) -> Mapping[str, float]:
@@ -189,6 +192,11 @@ class Derating(Displayed):
                     "errordef covers each interval exactly or better, and the joint "
                     "region in the worst case found."
                 )
+        if self._raised:
+            text = (
+                "Minuit has no reliable covariance. Errors are at least the Jacobian's."
+            )
+            notes.append(Marked(text, DOUBTFUL))
         if short:
             cure = "" if self.method == "paper" else " MINOS uses the own factor."
             text = f"! Own factor above errordef: the derated error is too small.{cure}"

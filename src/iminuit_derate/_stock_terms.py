@@ -1,6 +1,6 @@
 """iminuit's own costs as terms of a derated sum: known, and independent of the rest."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from functools import partial
 from typing import Any
 
@@ -42,6 +42,7 @@ def stock_terms(item: Any) -> list[Term]:
     """Return the data of a stock cost; none for a constant."""
     check_supported(item)
     positions = range(len(describe(item)))
+    gradient: Callable[[Arguments], Floats] | None
     if isinstance(item, NormalConstraint):
         spread = item.covariance if item.covariance.ndim == 2 else item.covariance**0.5
         observed, predict, gradient = np.array(item.value, float), _same, _unit

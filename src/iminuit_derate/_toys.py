@@ -129,6 +129,7 @@ class _Chi2:
 
     def __init__(self, measurement: Measurement) -> None:
         self.measurement, self.observed = measurement, measurement.observed
+        self.predict = measurement.predictor()
         self.whitener = whitener = measurement.noise.whitener
         self.whiten: Callable[[Floats], Floats] = whitener.__matmul__
         if whitener.nnz == whitener.shape[1] == np.count_nonzero(whitener.diagonal()):
@@ -136,15 +137,14 @@ class _Chi2:
         elif whitener.shape[1] <= 150:  # sparse products have an overhead
             self.whiten = whitener.toarray().dot
 
-    def __call__(self, values: Floats) -> float:
-        pulls = self.whiten(self.observed - self.measurement.predict(values))
-        return float(np.einsum("i,i", pulls, pulls))
+    def __call__(self, *values: float) -> float:
+        pulls = self.whiten(self.observed - self.predict(values))
+        return float(pulls.dot(pulls))
 
-    def slope(self, values: Floats) -> Floats:
-        pulls = self.whiten(self.observed - self.measurement.predict(values))
-        slope: Floats = (
-            -2 * (self.whitener.T @ pulls) @ self.measurement.gradient(values)
-        )
+    def slope(self, *values: float) -> Floats:
+        pulls = self.whiten(self.observed - self.predict(values))
+        derivatives = self.measurement.gradient(np.array(values))
+        slope: Floats = -2 * (self.whitener.T @ pulls) @ derivatives
         return slope
 
 
@@ -176,7 +176,7 @@ class _Study:
         for row, observed in zip(rows, data, strict=True):
             cost.observed = np.ascontiguousarray(observed)
             if _converges(fit) and (profile is None or _converges(profile)):
-                at_truth = cost(truth) if profile is None else profile.fval
+                at_truth = cost(*truth.tolist()) if profile is None else profile.fval
                 row[:-2] = [*fit.values[free], *fit.errors[free]]
                 row[-2:] = fit.fval, at_truth - fit.fval
         return rows
@@ -184,7 +184,7 @@ class _Study:
     def _minuit(self, cost: _Chi2, free: list[int]) -> Any:
         point = self.point
         grad = cost.slope if self.measurement.has_gradient else False
-        m = iminuit.Minuit(cost, point.values, name=point.names, grad=grad)
+        m = iminuit.Minuit(cost, *point.values, name=point.names, grad=grad)
         m.strategy, m.tol, m.precision = self.settings
         m.limits = point.limits.tolist()
         m.values = point.values

@@ -10,6 +10,7 @@ import numpy as np
 from .._inputs import ranks
 from .._types import Flags, Floats
 from .alignment import batches
+from .eigen import eigh
 from .problem import Problem, RowProblem
 from .scenario import Scenario
 from .target import Target
@@ -39,6 +40,9 @@ def ascend(
     allowed = problem.allowed(sources)
     polar = Polar(problem)
     count = int(np.clip(_BUDGET / work(problem, sources), 2, _MOST_STARTS))
+    tolerance = _CONVERGED
+    if problem.is_mostly_passive(sources):  # there is little to gain, in small steps
+        count, tolerance = 2, _CONVERGED / 10
     rows = starts(problem, allowed, count, hint)
     best, record = rows.copy(), np.full(len(rows), -np.inf)
     history: list[float] = []
@@ -49,7 +53,7 @@ def ascend(
         better = scores > record
         best[better], record[better] = rows[better], scores[better]
         history.append(record.sum())
-        if len(history) > 3 and history[-1] - history[-4] < _CONVERGED * len(rows):
+        if len(history) > 3 and history[-1] - history[-4] < tolerance * len(rows):
             break
 
         pull = pull * allowed
@@ -89,7 +93,7 @@ class Polar:
             if rows.shape[1] == 1:
                 result[:, rows] = block / np.sqrt(gram)
                 continue
-            values, vectors = np.linalg.eigh(gram)
+            values, vectors = eigh(gram)
             scaled = vectors / np.sqrt(np.maximum(values, 1e-14))[..., None, :]
             block = scaled @ (vectors.swapaxes(2, 3) @ block)
             void = values[..., 0] < 1e-12

@@ -1,5 +1,7 @@
 """Proved upper bounds. The manual's page on the method has the proofs."""
 
+from typing import Any
+
 import numpy as np
 
 from .._gchi2 import Spectrum
@@ -78,7 +80,7 @@ def total_majorant(noise: Noise, rank: int) -> Spectrum | None:
     group = np.r_[group, len(counts)]
     cell, block, value = _cell_spectra(noise, owner)
     total = np.zeros(noise.rank)
-    stacks: list[tuple[Floats, list[Floats]]] = []  # of groups that share no cell
+    stacks: list[tuple[Floats, list[Any]]] = []  # of groups that share no cell
     for entries in members(group[block]):
         cells, own = cell[entries], block[entries]
         if len(np.unique(cells * len(group) + own)) > len(np.unique(cells)):

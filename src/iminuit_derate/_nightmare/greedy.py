@@ -38,7 +38,8 @@ def greedy(problem: Problem) -> Scenario:
     residual = isinstance(problem, ColumnProblem)
     sense = -1 if residual else 1  # between blocks, 1 - B Bᵀ is -B Bᵀ
     single = _single_variables(alignment)
-    source, signs = np.zeros(len(alignment.owner), int), np.ones(len(alignment.owner))
+    source: Indices = np.zeros(len(alignment.owner), int)
+    signs: Floats = np.ones(len(alignment.owner))
     for group, rows in enumerate(alignment.group_rows()):
         loads = alignment.loads[rows]
         if single and len(loads):

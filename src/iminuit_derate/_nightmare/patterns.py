@@ -9,7 +9,8 @@ and the positive semi-definite cone (ADMM).
 import numpy as np
 
 from .._types import Flags, Floats
-from .ascent import starts
+from .ascent import SEED, starts
+from .eigen import eigh
 from .problem import RowProblem, steer
 from .scenario import Scenario
 from .target import Target
@@ -28,17 +29,18 @@ class _Splitting:
         self.known, self.unit = known, np.eye(len(known))
         self.cone, self.dual = start, np.zeros_like(start)
 
-    def step(self, gain: Floats, count: int) -> float:
-        """Take some steps and return the size of the last."""
+    def step(self, gain: Floats, count: int) -> Floats:
+        """Take some steps and return the size of the last, for each start."""
         for _ in range(count):
             fixed = np.where(self.known, self.unit, self.cone - self.dual + gain)
             change = fixed - self.cone
             joint = self.cone + 1.6 * change + self.dual
-            values, vectors = np.linalg.eigh(joint)
+            values, vectors = eigh(joint)
             kept = vectors * np.maximum(values, 0)[:, None]
             self.cone = kept @ vectors.swapaxes(1, 2)
             self.dual = joint - self.cone
-        return float(np.abs(change).max())
+        sizes: Floats = np.abs(change).max((1, 2))
+        return sizes
 
     def admissible(self) -> Floats:
         """Return matrices next to the current ones that meet every constraint."""
@@ -55,32 +57,54 @@ def search(problem: RowProblem, target: Target, hint: Scenario | None) -> Scenar
     known = np.ones((size, size), bool)
     for group, span in enumerate(alignment.group_rows()):
         known[span, span] = alignment.known_pairs(group, span)
-    single = len(problem.base) == 1
+    single = len(problem.base) == 1  # then there are no local maxima
     count = 1 if single else int(np.clip(3e6 / size**3, 2, 54))
     allowed = problem.allowed(problem.most_sources)
     rows = starts(problem, allowed, max(count, 2), hint)[:count]
-    state = _Splitting(known, rows @ rows.swapaxes(1, 2))
+    matrices = rows @ rows.swapaxes(1, 2)
+    slope = _rate(problem, target, matrices)[1]
+    # These starts ignore the zeros and so lean the same way. Send most elsewhere.
+    aims = np.random.default_rng(SEED).normal(size=slope[count // 4 + 1 :].shape)
+    aims[:, :, 1:] *= np.linspace(0.1, 1, len(aims))[:, None, None]
+    slope[count // 4 + 1 :] = aims @ aims.swapaxes(1, 2)
+    best = _climb(problem, target, _Splitting(known, matrices), slope)
+    values, vectors = eigh(best)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return Scenario(alignment, problem.explicit, root)
 
-    def rate(matrices: Floats) -> tuple[Floats, Floats]:
-        moved = problem.base + loads.T @ matrices @ loads
-        return steer(moved, problem.passive, target)
 
-    gain = _scaled(loads @ rate(state.cone)[1] @ loads.T, known)[0]
-    best, record, stride, earlier = np.eye(size), -np.inf, _STRIDE, np.inf
+def _rate(
+    problem: RowProblem, target: Target, matrices: Floats
+) -> tuple[Floats, Floats]:
+    moved = problem.base + problem.loads.T @ matrices @ problem.loads
+    return steer(moved, problem.passive, target)
+
+
+def _climb(
+    problem: RowProblem, target: Target, state: _Splitting, slope: Floats
+) -> Floats:
+    """Return the best admissible matrix met on the way up from these gradients."""
+    loads, known = problem.loads, state.known
+    size, single = len(known), len(problem.base) == 1
+    gain = _scaled(loads @ slope @ loads.T, known)[0]
+    state.step(_STRIDE * gain, 20)
+    best: Floats = np.eye(size)
+    record, stride, earlier = -np.inf, _STRIDE, np.inf
     turns = np.clip(_BUDGET / (5 * size**3), 40, 600 if single else 200)
     for turn in range(int(turns)):
-        change = state.step(stride * gain, 5)
+        changes = state.step(stride * gain, 5)
         matrices = state.admissible()
-        scores, slope = rate(matrices)
+        scores, slope = _rate(problem, target, matrices)
         if scores.max() > record:
             best, record = matrices[scores.argmax()], scores.max()
-        if change < (1e-9 if single else 1e-5):
+        if changes.max() < (1e-9 if single else 1e-5):
             break
         gain += _FOLLOW * (_scaled(loads @ slope @ loads.T, known)[0] - gain)
         if turn % 8 == 7:
-            if change > max(earlier / 2, 0.01):  # it oscillates
-                stride, state.dual = stride / 2, state.dual / 2
-            earlier = change
+            change = float(changes[scores.argmax()])
+            oscillates, crawls = change > max(earlier, 0.01), change < 0.002
+            ratio = 0.5 if oscillates else 1.5 if crawls and stride < 1 else 1
+            stride, state.dual, earlier = ratio * stride, ratio * state.dual, change / 2
         if turn in _CULL_AFTER:
             keep = np.argsort(-scores, kind="stable")[: max(len(scores) // 3, 1)]
             state.cone, state.dual, gain = (
@@ -88,9 +112,7 @@ def search(problem: RowProblem, target: Target, hint: Scenario | None) -> Scenar
                 state.dual[keep],
                 gain[keep],
             )
-    values, vectors = np.linalg.eigh(best)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    return Scenario(alignment, problem.explicit, root)
+    return best
 
 
 def largest_variance(sizes: Floats, zeros: Flags) -> float:

@@ -16,6 +16,7 @@ from .._gchi2 import Spectrum
 from .._inputs import ranks
 from .._types import Flags, Floats, Indices
 from .alignment import Alignment
+from .eigen import eigh
 from .scenario import Scenario, layered
 from .space import Space
 from .target import Target
@@ -60,6 +61,10 @@ class RowProblem:
         count, rank = self.loads.shape
         return float(rank * (3 * rank**2 + count * (sources + rank)))
 
+    def is_mostly_passive(self, sources: int) -> bool:
+        """Return False: a few variables may carry large weights."""
+        return False
+
     def spectrum(self, scenario: Scenario) -> Spectrum:
         """Return the weights of the statistic under a scenario."""
         moved = scenario.spread.T @ self.loads
@@ -71,8 +76,8 @@ class RowProblem:
         starts, count, sources = rows.shape
         rank = len(self.base)
         flat = self._gather @ rows.transpose(1, 0, 2).reshape(count, -1)
-        moved = flat.reshape(-1, rank, starts, sources).transpose(2, 1, 0, 3)
-        moved = moved.reshape(starts, rank, -1)
+        by_group = flat.reshape(-1, rank, starts, sources).transpose(2, 1, 0, 3)
+        moved = by_group.reshape(starts, rank, -1)
         matrix = self.base + moved @ moved.swapaxes(1, 2)
         scores, slope = steer(matrix, self.passive, target)
         back = (slope @ moved).reshape(starts, rank, -1, sources).transpose(2, 1, 0, 3)
@@ -92,7 +97,7 @@ class ColumnProblem:
         noise = space.noise
         loads = noise.loads(space.directions)
         self.alignment = alignment = Alignment(noise, loads[noise.unsettled])
-        self._settled = np.linalg.qr(loads[noise.settled], mode="r")
+        self._settled = np.asarray(np.linalg.qr(loads[noise.settled], mode="r"))
         self._ones = Spectrum.of([1], len(noise.settled) - len(self._settled))
         groups = np.split(alignment.sizes, np.flatnonzero(np.diff(alignment.group)) + 1)
         kept = [_kept_layers(sizes, loads.shape[1]) for sizes in groups]
@@ -129,6 +134,11 @@ class ColumnProblem:
         width = float(self._widths(sources).sum() + len(self._settled))
         return width**2 * (3 * width + 2 * len(self.loads))
 
+    def is_mostly_passive(self, sources: int) -> bool:
+        """Return whether the layers so outweigh G that local maxima hardly differ."""
+        fixed = self.passive.weights**2 @ self.passive.counts
+        return bool(fixed > 20 * sources * np.bincount(self.alignment.group).max() ** 2)
+
     def _matrix(self, gram: Floats, lost: Floats) -> tuple[Floats, Floats]:
         """Return Gᵀ G - H Hᵀ and H = Gᵀ B, with the known errors as further sources."""
         starts, width, _ = gram.shape
@@ -163,7 +173,7 @@ Problem = RowProblem | ColumnProblem
 
 def steer(matrix: Floats, passive: Spectrum, target: Target) -> tuple[Floats, Floats]:
     """Return the scores of matrices' eigenvalues, and the gradients in the matrices."""
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigh(matrix)
     count = values.shape[1]
     spectra = Spectrum(np.maximum(values, 1e-9), np.ones(count)).plus(passive)
     scores, slopes = target.steer(spectra)
@@ -185,7 +195,7 @@ def row_problem(space: Space) -> RowProblem:
     if space.complement:
         coupling = noise.whitener @ noise.root[:, noise.unsettled]
         gram = (coupling.T @ coupling).toarray() - loads @ loads.T
-        values, vectors = np.linalg.eigh(gram)
+        values, vectors = eigh(gram)
         keep = slice(-np.clip((values > 1e-13).sum(), 1, space.rank), None)
         loads = vectors[:, keep] * np.sqrt(np.maximum(values[keep], 0))
     return RowProblem(space, loads)

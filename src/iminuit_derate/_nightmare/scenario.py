@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from .._gchi2 import Spectrum
-from .._inputs import ranks
+from .._inputs import ranks, runs
 from .._types import Floats, Indices, Sparse
 from .alignment import Alignment
 
@@ -48,7 +48,7 @@ class Scenario:
         depth = np.zeros(len(self.alignment.groups), int)
         np.maximum.at(depth, self.alignment.group, rest)
         first = (np.cumsum(depth) - depth)[self.alignment.group]
-        return np.repeat(first, rest) + ranks(rest)
+        return runs(first, rest)
 
     @property
     def sources(self) -> int:

@@ -88,16 +88,16 @@ class Search:
         sources = min(problem.depth + extra, problem.most_sources)
         climbed = ascent.ascend(problem, target, sources, self._greedy)
         best = self._best(problem, target, [self._greedy, earlier, climbed])
-        while sources < problem.most_sources:
+        while sources < problem.most_sources and not problem.is_mostly_passive(sources):
             sources = min(4 * sources, problem.most_sources)
             costly = ascent.work(problem, sources) > ascent.MAX_WORK / 10
             if costly or target.probability(best.value) < _NEAR_BULK:
                 break
             wider = ascent.ascend(problem, target, sources, None)
-            found = self._best(problem, target, [wider])
-            if found.value <= best.value:
+            rival = self._best(problem, target, [wider])
+            if rival.value <= best.value:
                 break
-            best = found
+            best = rival
         return best
 
     def _best(

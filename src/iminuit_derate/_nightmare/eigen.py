@@ -1,0 +1,18 @@
+"""Eigenvectors of stacks of symmetric matrices with many equal eigenvalues."""
+
+import numpy as np
+from scipy import linalg
+
+from .._types import Floats
+
+
+def eigh(matrices: Floats) -> tuple[Floats, Floats]:
+    """Return eigenvalues and eigenvectors, as `numpy.linalg.eigh` does."""
+    try:
+        return np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:  # divide and conquer fails on rare such matrices
+        flat = matrices.reshape(-1, *matrices.shape[-2:])
+        values, vectors = zip(*(linalg.eigh(m, driver="ev") for m in flat), strict=True)
+        return np.reshape(values, matrices.shape[:-1]), np.reshape(
+            vectors, matrices.shape
+        )
