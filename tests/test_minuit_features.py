@@ -265,7 +265,7 @@ def test_errordef_set_by_hand_is_no_derating():
 
 
 def test_forced_covariance_gives_way_to_that_of_the_jacobian():
-    # Minuit forces this nearly singular Hessian to be positive, which shrinks the errors.
+    # Minuit forces this nearly singular Hessian to be positive, and errors shrink.
     m = line_cost(X + 1e5).fit(*np.polyfit(X + 1e5, Y, 1, w=1 / ERROR)[::-1])
     weights = ERROR**-2
     variance = m.errordef / (weights @ (X - np.average(X, weights=weights)) ** 2)

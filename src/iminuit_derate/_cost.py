@@ -27,7 +27,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
 
     Its value is the plain χ², with unknown correlations taken as zero, so the best fit
     does not move. `Minuit`, `fit` and `derate` widen the errors to the worst case.
-    Under a stock `iminuit.Minuit`, ``errordef`` is the model-free bound, which is wider.
+    Under a stock `iminuit.Minuit`, ``errordef`` is the wider, model-free bound.
 
     Parameters
     ----------
@@ -191,7 +191,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         LeastSquares.loss.fset(self, value)
 
     def visualize(self, args: Any, *more: Any, **kwds: Any) -> Any:
-        """Plot data and model as ``LeastSquares`` does, with a colour for each block."""
+        """Plot data and model as ``LeastSquares`` does, with a colour per block."""
         result = LeastSquares.visualize(self, args, *more, **kwds)
         x, y, yerror = self._masked.T
         colour_by_block(x, y, yerror, partition(self._errors.selected(self._index)))
@@ -250,9 +250,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def _value(self, args: Arguments) -> float:
         # Only a stock CostSum comes this way.
         warn(
-            "A derated cost is part of a stock CostSum, which reweights it and does not "
-            "derate: best fit and errors are wrong. Use iminuit_derate.Minuit, or put a "
-            "derated term first in the sum."
+            "A derated cost is part of a stock CostSum, which reweights it and does "
+            "not derate: best fit and errors are wrong. Use iminuit_derate.Minuit, or "
+            "put a derated term first in the sum."
         )
         return self._chi2(args)
 

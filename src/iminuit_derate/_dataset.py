@@ -28,8 +28,8 @@ class Errors:
             self.is_plain = values.ndim == 1
         elif blocks is not None or groups is not None:
             raise ValueError(
-                "yerror is a Covariance, which has its own blocks and groups. Give them "
-                "to Covariance, not to the cost."
+                "yerror is a Covariance, which has its own blocks and groups. Give "
+                "them to Covariance, not to the cost."
             )
         else:
             self.covariance, self.is_plain = yerror, False
@@ -54,7 +54,7 @@ class Errors:
 
     @cached_property
     def of_usable(self) -> Whitening | None:
-        """The factorised errors of the points that a fit could use, if they are valid."""
+        """The factorised errors of all points that a fit could use, if valid."""
         usable = np.flatnonzero(np.isfinite(self.total) & (self.total > 0))
         with suppress(ValueError):
             return self.whitening(usable) if len(usable) else None

@@ -126,7 +126,10 @@ def _optimal(x: Any, ndof: Any) -> Floats:
     high = np.maximum(x, ndof)
     with np.errstate(divide="ignore"):
         series = np.log(2 * low / ndof * hyp1f1(1, ndof / 2 + 1, low / 2))
-    return np.where(x < ndof, series, log_cdf(high, ndof) - log_pdf(high, ndof))
+    ratio: Floats = np.where(
+        x < ndof, series, log_cdf(high, ndof) - log_pdf(high, ndof)
+    )
+    return ratio
 
 
 def _optimal_inverse(score: Floats, ndof: Any) -> Floats:
@@ -176,14 +179,14 @@ def _checked(function: Any, block: int, ndof: int) -> Callable[[Floats], Floats]
                 result = np.vectorize(one, otypes=[float])(x)
         if result.shape != x.shape or np.isnan(result).any():
             raise ValueError(
-                f"The function of block {block} must give a number for every χ² above 0."
+                f"The function of block {block} must give a number for every χ² > 0."
             )
         return result
 
     grid = call(np.geomspace(1e-3, 2 * ndof + 100, 400))
     if (grid[1:] < grid[:-1]).any() or grid[0] == grid[-1]:
         raise ValueError(
-            f"The function of block {block} is not increasing. The test needs functions "
-            "that rise with χ²."
+            f"The function of block {block} is not increasing. The test needs "
+            "functions that rise with χ²."
         )
     return call

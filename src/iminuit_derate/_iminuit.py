@@ -75,6 +75,12 @@ def is_current(m: Any) -> bool:
     return not m._fmin_does_not_exist_or_last_state_was_modified()
 
 
+def reconnect(m: Any) -> None:
+    """Make a copy as current as its original, which iminuit 2.30 does not do."""
+    if m._fmin is not None and m._fmin._src.state == m._last_state:
+        m._last_state = m._fmin._src.state
+
+
 def mark_modified(m: Any) -> None:
     """Detach the parameters from ``m.fmin``, as changing one of them does."""
     m._copy_state_if_needed()

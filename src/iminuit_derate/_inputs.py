@@ -128,7 +128,7 @@ def as_counts(value: Any, what: str) -> Indices:
     whole = np.isfinite(counts) & (counts >= 1) & (counts == np.floor(counts))
     for block in np.flatnonzero(~whole)[:1]:
         raise ValueError(
-            f"{what} is {counts[block]:g} for block {block}. It must be a whole number, "
-            "1 or more."
+            f"{what} is {counts[block]:g} for block {block}. It must be a whole "
+            "number, 1 or more."
         )
     return counts.astype(int)

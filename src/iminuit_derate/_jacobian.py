@@ -165,7 +165,7 @@ class _Axis:
                 break
         if not np.isfinite(best.slope).all():
             raise ValueError(
-                f"Cannot differentiate with respect to {self.point.names[self.index]!r} "
+                f"Cannot differentiate by {self.point.names[self.index]!r} "
                 f"at {self.value:g}: the function fails on both sides. Fix the "
                 "parameter, or give the model's grad."
             )

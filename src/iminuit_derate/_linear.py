@@ -94,7 +94,9 @@ def linearise(measurement: Measurement, point: Point) -> Linearisation:
             return decompose(exact, 0)
     jacobian, errors = differentiate(measurement.predict, point, centre, norm)
     linear = decompose(jacobian, max(30 * errors.max(initial=0), 1e-9))
-    if (linear.undetermined & ~linear.dead).any():  # or only strongly correlated?
+    # Strong correlations amplify the derivatives' errors, and can pass for duplicates.
+    amplified = (linear.errors * linear.lengths > 1e3).any()
+    if amplified or (linear.undetermined & ~linear.dead).any():
         jacobian, errors = differentiate(
             measurement.predict, point, centre, norm, 1e-12
         )
@@ -113,9 +115,9 @@ def degeneracies(linear: Linearisation) -> Iterator[str]:
         )
     if (tied := linear.undetermined & ~linear.dead).any():
         yield (
-            f"Parameters {_listed(names[tied])} duplicate each other: the data determine "
-            "only a combination, which counts once towards the derating. Their errors "
-            "mean nothing. Fix or remove one."
+            f"Parameters {_listed(names[tied])} duplicate each other: the data "
+            "determine only a combination, which counts once towards the derating. "
+            "Their errors mean nothing. Fix or remove one."
         )
 
 
@@ -160,8 +162,8 @@ def doubts(
     if curved.any():
         yield (
             f"The model is far from linear over the derated error of "
-            f"{_listed(names[curved])}, so the linear approximation behind the derating "
-            "is doubtful. Use MINOS, and check the coverage with run_toys."
+            f"{_listed(names[curved])}, so the linear approximation behind the "
+            "derating is doubtful. Use MINOS, and check the coverage with run_toys."
         )
 
 

@@ -102,7 +102,7 @@ class Minuit(iminuit.Minuit):
         return self
 
     def minos(self, *parameters: int | str, **kwds: Any) -> "Minuit":
-        """Run `iminuit.Minuit.minos`, with a parameter's own factor if that is larger."""
+        """Run `iminuit.Minuit.minos`, with a parameter's own factor if larger."""
         names = [_iminuit.name_of(self, key) for key in parameters]
         self._refresh()
         if self.derating is None or not self.nfit:
@@ -130,9 +130,15 @@ class Minuit(iminuit.Minuit):
             return super().draw_profile(vname, **kwds)
 
     def draw_mnmatrix(self, **kwds: Any) -> Any:
-        """Run `iminuit.Minuit.draw_mnmatrix`, with each profile divided by its factor."""
+        """Run `iminuit.Minuit.draw_mnmatrix`, dividing each profile by its factor."""
         self._refresh()
         return iminuit.Minuit.draw_mnmatrix(_ScaledProfiles(self), **kwds)
+
+    def __setstate__(self, state: Any) -> None:
+        for part in state:
+            for name, value in (part or {}).items():
+                setattr(self, name, value)
+        _iminuit.reconnect(self)
 
     def __str__(self) -> str:
         return self._with_report(super().__str__(), repr)
@@ -210,7 +216,7 @@ class Minuit(iminuit.Minuit):
         return self
 
     def _adopt(self, derating: Derating, check: bool) -> None:
-        """Rescale the fit. With `check`, run HESSE if Minuit's errors look too small."""
+        """Rescale the fit. With `check`, run HESSE if its errors look too small."""
         linear, free = derating._linear, derating._linear.point.free
         _iminuit.set_errordef(self, 1.0)
         check = check and self.covariance is not None and bool(derating._noise.groups)

@@ -21,8 +21,9 @@ def check_loss(loss: Any) -> None:
     """Refuse a robust loss."""
     if not (isinstance(loss, str) and loss == "linear"):
         raise ValueError(
-            f"loss={loss!r} cannot be derated: the method needs a χ² of Gaussian errors, "
-            "and a robust loss is not one. Use loss='linear', and mask the outliers."
+            f"loss={loss!r} cannot be derated: the method needs a χ² of Gaussian "
+            "errors, and a robust loss is not one. Use loss='linear', and mask the "
+            "outliers."
         )
 
 
@@ -32,7 +33,7 @@ def check_supported(item: Any) -> None:
         check_loss(item.loss)
     elif not isinstance(item, NormalConstraint | Constant):
         raise ValueError(
-            f"{type(item).__name__} cannot be part of a derated sum: the method needs a "
+            f"{type(item).__name__} cannot join a derated sum: the method needs a "
             "χ² of Gaussian errors, and a likelihood or other function is not one. Fit "
             "it on its own, and add its result as a NormalConstraint or a derated term."
         )

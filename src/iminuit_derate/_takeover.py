@@ -68,7 +68,7 @@ def derate(
     if fit is not m:
         _iminuit.share_fit(fit, m)
         warn(
-            f"{original.__name__} is derated for this fit only. Call derate again after "
+            f"{original.__name__} is derated for this fit only. Call derate after "
             "each minimisation, or derive the class from iminuit_derate.Minuit."
         )
     if result is None:
@@ -103,9 +103,10 @@ def _check_converged(m: Any, cost: Any, measurement: Measurement) -> None:
         raise RuntimeError("There is no fit to derate yet. Run m.migrad() first.")
     if not m.valid:
         raise RuntimeError(
-            "The fit has failed: its minimum is not valid, so it cannot be derated. Try "
-            "other starting values, and fix parameters that have no effect."
+            "The fit has failed: its minimum is not valid, so it cannot be derated. "
+            "Try other starting values, and fix parameters that have no effect."
         )
+    _iminuit.reconnect(m)
     values = np.array(m.values)
     value = cost(values) if measurement.array_call else cost(*values.tolist())
     changed = isinstance(m, Minuit) and m._state.data != cost._fingerprint()

@@ -42,7 +42,8 @@ def run_toys(
     Parameters
     ----------
     m : Minuit
-        A derated fit. Its model, fixed parameters and limits are used; it is not changed.
+        A derated fit, which is left alone. Toys use its model, fixed parameters and
+        limits.
     n : int
         The number of toys.
     covariance : array-like, Covariance or Nightmare, optional

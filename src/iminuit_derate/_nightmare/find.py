@@ -66,7 +66,7 @@ def find_nightmare(
     if chosen.rank == 0:
         raise ValueError(
             "The jacobian leaves no degree of freedom, so there are no residuals to "
-            "derate. For the χ² of a fixed model use space='parameters' and no jacobian."
+            "derate. For a fixed model use space='parameters' and no jacobian."
         )
     return Nightmare._find(Search(chosen), cl, method)
 

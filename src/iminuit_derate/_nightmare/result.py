@@ -86,8 +86,8 @@ class Nightmare(Displayed):
         if size > MAX_MATRIX:
             raise ValueError(
                 f"The nightmare covariance of {size} points would take "
-                f"{8e-9 * size**2:.1f} GB; the limit is {MAX_MATRIX} points. The factor, "
-                "its bound and run_toys do not need the matrix."
+                f"{8e-9 * size**2:.1f} GB; the limit is {MAX_MATRIX} points. The "
+                "factor, its bound and run_toys do not need the matrix."
             )
         matrix, count = np.zeros((size, size)), self._sources
         for first in range(0, count, 1000):
