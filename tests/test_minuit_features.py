@@ -1,4 +1,4 @@
-"""Everything that LeastSquares and Minuit offer, and the private names it rests on."""
+"""Everything that LeastSquares and Minuit offer."""
 
 from typing import Annotated
 

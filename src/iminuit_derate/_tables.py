@@ -94,7 +94,7 @@ def _plain(cell: Cell) -> str:
 
 
 def _cell(tag: str, cell: Cell, align: str, span: int = 1) -> str:
-    style = f"text-align:{align}"
+    style = f"text-align:{align};padding:0.25em 0.5em"
     if isinstance(cell, Marked):
         style += f";background-color:{cell.colour};color:black"
     return f'<{tag} colspan="{span}" style="{style}">{escape(_plain(cell))}</{tag}>'

@@ -88,7 +88,7 @@ def errors(source: Any, *, ax: Any = None) -> Any:
     if (short := own > scale * (1 + 1e-6)).any():
         ax.plot(own[short], rows[short], "kD", label="own worst case")
     ax.set_yticks(rows, [plain(name) for name in derating.factors])
-    ax.set(xlim=(0, 1.25 * own.max(initial=scale)), ylim=(len(rows) - 0.5, -0.95))
+    ax.set(xlim=(0, 1.4 * own.max(initial=scale)), ylim=(len(rows) - 0.5, -0.95))
     ax.set_xlabel("error / naive error")
     ax.legend(loc="upper left", ncols=3, frameon=False)
     return ax
@@ -118,8 +118,8 @@ def contours(
     levels = list(cl) if isinstance(cl, Iterable) else [cl]
     ax = ax or pyplot().gca()
     for i, level in enumerate(levels):
-        naive = m._naive_contour(x, y, cl=level, size=80)
-        derated = m.mncontour(x, y, cl=level, size=80)
+        naive = m._naive_contour(x, y, cl=level, size=120)
+        derated = m.mncontour(x, y, cl=level, size=120)
         ax.fill(*derated.T, color=_DERATED, alpha=0.15, linewidth=0)
         ax.plot(*naive.T, "--", color=_NAIVE, label=None if i else "naive")
         ax.plot(*derated.T, color=_DERATED, label=None if i else "derated")

@@ -77,6 +77,8 @@ class Nightmare(Displayed):
     def covariance(self) -> Floats:
         """Return the N×N covariance that attains `factor`, over the unmasked points.
 
+        Correlations that do not affect the statistic are one choice among many.
+
         Raises
         ------
         ValueError
