@@ -49,4 +49,7 @@ def colour_by_block(x: Floats, y: Floats, yerror: Floats, blocks: Labels) -> Non
         for i, points in enumerate(members(blocks.codes % styles))
     ]
     if count <= _NAMED_BLOCKS:
-        ax.legend(bars, [plain(name) for name in blocks.names])
+        # Set afterwards, since older matplotlib drops labels that start with "_".
+        texts = ax.legend(bars, ["block"] * count).get_texts()
+        for text, name in zip(texts, blocks.names, strict=True):
+            text.set_text(plain(name))
