@@ -150,3 +150,12 @@ def test_paper_method_says_when_the_pvalue_is_past_cl():
         == approx(stats.chi2.sf(m.fval / gof.factor, 10))
     )
     assert "past cl" in str(m)
+
+
+def test_pvalue_of_large_blocks_is_that_of_full_correlation():
+    # Four blocks of 1000 can repeat each other, and hide that from a fitted mean.
+    y = np.resize([1, -1], 4000) * (4600 / 4000) ** 0.5
+    gof = linear_fit(
+        np.ones((4000, 1)), 1, y, blocks=np.arange(4000) // 1000
+    ).derating.gof
+    assert gof.pvalue == approx(stats.chi2.sf(4600 / 4, 1000), rel=0.005)

@@ -86,6 +86,8 @@ class Search:
 
         extra = 2 if self.space.complement else problem.most_sources
         sources = min(problem.depth + extra, problem.most_sources)
+        if earlier and problem.is_mostly_passive(sources):  # alike for every target
+            return self._best(problem, target, [self._greedy, earlier])
         climbed = ascent.ascend(problem, target, sources, self._greedy)
         best = self._best(problem, target, [self._greedy, earlier, climbed])
         while sources < problem.most_sources and not problem.is_mostly_passive(sources):
