@@ -34,7 +34,9 @@ def colour_by_block(x: Floats, y: Floats, yerror: Floats, blocks: Labels) -> Non
     if count == 1 or count == len(x) > _NAMED_BLOCKS:
         return
     ax = pyplot().gca()
-    ax.containers[-1].remove()
+    *others, last = ax.containers
+    last.remove()
+    ax.containers[:] = others  # older matplotlib keeps it listed
     styles = len(COLOURS) * len(MARKERS)  # beyond that they repeat
     bars = [
         ax.errorbar(
