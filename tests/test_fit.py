@@ -293,3 +293,25 @@ def test_results_are_immutable():
         derating.factors["a"] = 1
     with pytest.raises(ValueError, match="read-only"):
         derating.jacobian[0, 0] = 1
+
+
+@pytest.mark.parametrize("scale", [1.03, 3])
+def test_derate_drops_what_a_stock_refit_kept_from_older_errors(scale):
+    cost = line_cost()
+    m = iminuit.Minuit(cost, 0, 1).migrad().minos()
+    cost.yerror = scale * ERROR
+    derate(m.migrad())
+    expected = scale * np.array(naive_fit().errors) * FACTORS.max() ** 0.5
+    assert np.array(m.errors) == approx(expected, rel=1e-4)
+    for error in m.merrors.values():  # iminuit 2.30 keeps them through MIGRAD
+        assert error.upper == approx(expected[error.number], rel=1e-3)
+
+
+def test_refitting_a_shallow_copy_leaves_the_original_derated():
+    cost = line_cost()
+    m = cost.fit(0, 1)
+    before, other = summary(m), copy.copy(m)
+    assert_same_fit(other.migrad(), m)
+    assert (summary(m) == before).all()
+    cost.y = Y + 1
+    assert other.derating is None

@@ -145,3 +145,11 @@ def test_likelihoods_and_robust_losses_are_refused():
         line_cost(loss="soft_l1")
     with pytest.raises(ValueError, match="soft_l1.*Gaussian"):
         line_cost().loss = "soft_l1"
+
+
+def test_stock_minuit_is_told_when_a_sum_outgrows_its_errordef():
+    changing = line_cost(yerror=Covariance.known(ERROR), blocks=None)
+    m = iminuit.Minuit(changing + line_cost(blocks=0), 0, 1)
+    changing.yerror = Covariance(ERROR, blocks=0)
+    with pytest.warns(DeratingWarning, match="raise errordef to 2.*keeps the 1"):
+        m.migrad()

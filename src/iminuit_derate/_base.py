@@ -18,6 +18,7 @@ from ._measurement import Arguments, Measurement, Term
 from ._noise import Noise
 from ._options import Options
 from ._types import Floats
+from ._warnings import warn
 
 # A stock Minuit keeps the errordef it first read, so costs note when one has read it.
 OBSERVED: ContextVar[bool] = ContextVar("observed", default=True)
@@ -37,6 +38,8 @@ class DeratedCost:
     """A χ² that knows which of its correlations are unknown."""
 
     _options: Options
+    _lowest_read = np.inf  # the smallest errordef that a stock Minuit may hold
+    _data_read: Hashable = None  # the fingerprint when the first one read it
 
     def _chi2(self, args: Arguments) -> float:
         """Return the plain χ²."""
@@ -57,6 +60,25 @@ class DeratedCost:
     def _joined(self, items: Sequence[Any]) -> "DeratedCost":
         """Return the derated sum of some costs."""
         raise NotImplementedError
+
+    def _errordef(self) -> float:
+        bound = self._bound()
+        if OBSERVED.get():
+            self._lowest_read = min(self._lowest_read, bound)
+            if self._data_read is None:
+                self._data_read = self._fingerprint()
+        return bound
+
+    def _warn_if_outgrown(self) -> None:
+        """Warn if a stock Minuit holds an errordef that is now too small."""
+        if self._lowest_read == np.inf:
+            return
+        if (bound := self._bound()) > self._lowest_read * (1 + 1e-9):
+            warn(
+                f"The new errors raise errordef to {bound:.4g}, but a stock "
+                f"iminuit.Minuit keeps the {self._lowest_read:.4g} that it read. Call "
+                "derate(m) after its next fit, or use iminuit_derate.Minuit."
+            )
 
     def test(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 from iminuit.cost import LeastSquares
 from numpy.typing import ArrayLike
 
-from ._base import OBSERVED, checksum, model_free_bound
+from ._base import checksum, model_free_bound
 from ._blocks import partition
 from ._covariance import Covariance
 from ._dataset import Errors, as_x, as_y, check_finite, mask_index, masked_points
@@ -83,7 +83,6 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         self._errors = Errors(yerror, self._labels[0], self._labels[1], size)
         self._version = 0
         self._own_bound: float | None = None
-        self._lowest_read = np.inf
         self._chosen: Any = None
         self._hidden = {
             "x": masked_points(x, size),
@@ -148,14 +147,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         self._version += 1
         self._own_bound = self._cached = None
         self._hide("yerror", value)
-        if self._lowest_read < np.inf and self._bound() > self._lowest_read * (
-            1 + 1e-9
-        ):
-            warn(
-                f"These errors raise errordef to {self._bound():.4g}, but a stock "
-                f"iminuit.Minuit keeps the {self._lowest_read:.4g} that it read. Call "
-                "derate(m) after its next fit, or use iminuit_derate.Minuit."
-            )
+        self._warn_if_outgrown()
 
     @property
     def mask(self) -> Any:
@@ -283,11 +275,6 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         if self._own_bound is None:
             self._own_bound = model_free_bound([self._errors])
         return self._own_bound
-
-    def _errordef(self) -> float:
-        if OBSERVED.get():
-            self._lowest_read = min(self._lowest_read, self._bound())
-        return self._bound()
 
     def _terms(self) -> list[Term]:
         self._follow_edits()

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -133,6 +134,11 @@ class Minuit(iminuit.Minuit):
         """Run `iminuit.Minuit.draw_mnmatrix`, dividing each profile by its factor."""
         self._refresh()
         return iminuit.Minuit.draw_mnmatrix(_ScaledProfiles(self), **kwds)
+
+    def __copy__(self) -> "Minuit":
+        # Only the cost is shared: a refit rescales the last result in place.
+        cost = _iminuit.cost_of(self)
+        return deepcopy(self, {id(cost): cost})
 
     def __setstate__(self, state: Any) -> None:
         for part in state:

@@ -61,9 +61,14 @@ class DeratedSum(FittableCost, CostSum):
         if not self._derated:
             raise ValueError("A derated sum needs at least one DeratedLeastSquares.")
         self._options = common_options([item._options for item in self._derated])
+        self._versions = [item._version for item in self._derated]
         CostSum.__init__(self, *flat)
 
     def _value(self, args: Arguments) -> float:
+        # Terms do not know their sums, so a sum looks for new errors when it is used.
+        if (versions := [item._version for item in self._derated]) != self._versions:
+            self._versions = versions
+            self._warn_if_outgrown()
         total = 0.0
         for item, own in self._split(args):
             total += (
@@ -81,11 +86,6 @@ class DeratedSum(FittableCost, CostSum):
                     item._grad(own)
                 )
         return total
-
-    def _errordef(self) -> float:
-        for item in self._derated:
-            item._errordef()  # so that each notes the reading
-        return self._bound()
 
     def _bound(self) -> float:
         errors: list[Errors] = [item._errors for item in self._derated]

@@ -49,10 +49,12 @@ def derate(
     measurement = measurement_of(m)
     _check_converged(m, cost, measurement)
     derating = find_derating(measurement, point_of(m), options)
-    levels = _minos_levels(m)
+    stock, original, data = not isinstance(m, Minuit), type(m), cost._fingerprint()
+    # A stock refit can keep the covariance and the intervals of earlier data.
+    stale = stock and cost._data_read != data
+    levels = _minos_levels(m, least=1 if stale else 0.01)
 
-    stock, original = not isinstance(m, Minuit), type(m)
-    _iminuit.attach_state(m, FitState(options, data=cost._fingerprint()))
+    _iminuit.attach_state(m, FitState(options, data=data))
     if original is iminuit.Minuit:
         m.__class__ = Minuit
     fit = m if isinstance(m, Minuit) else _twin(m)
@@ -60,6 +62,8 @@ def derate(
     # A stock fit stops within a distance that grows with the model-free bound.
     if stock and fit.fmin.algorithm == "Migrad" and fit.fmin.edm > 0.02 * fit.tol:
         fit.migrad()
+    elif stale:
+        fit.hesse()
     else:
         fit._adopt(derating, check=True)
     for name, level in levels.items() if fit.derating else ():
@@ -120,8 +124,8 @@ def _check_converged(m: Any, cost: Any, measurement: Measurement) -> None:
         )
 
 
-def _minos_levels(m: Any) -> dict[str, float]:
-    """Return the level of each MINOS interval, which iminuit does not record."""
+def _minos_levels(m: Any, least: float) -> dict[str, float]:
+    """Return each MINOS interval's level, at least `least` σ; iminuit keeps none."""
     levels = {}
     for name, error in m.merrors.items():
         if m.fixed[name] or not np.isclose(error.min, m.values[name], 1e-9, 0):
@@ -131,7 +135,7 @@ def _minos_levels(m: Any) -> dict[str, float]:
         ends = [error.min + offset for offset, reached in sides if reached]
         errordef = m._factor_of(name) if isinstance(m, Minuit) else m.errordef
         rise = m.mnprofile(name, grid=ends[:1])[1][0] - m.fval if ends else errordef
-        sigmas = max(rise / errordef, 1e-4) ** 0.5
+        sigmas = max(rise / errordef, least**2) ** 0.5
         whole = abs(sigmas - round(sigmas)) < 0.01 * sigmas
         levels[name] = round(sigmas) if whole else float(chdtr(1, sigmas**2))
     return levels
