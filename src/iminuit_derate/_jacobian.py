@@ -27,6 +27,12 @@ class Point(NamedTuple):
     free: Indices
 
     @property
+    def room(self) -> Floats:
+        """The distance of each free parameter from its nearer limit."""
+        room: Floats = np.abs(self.limits - self.values[:, None]).min(1)[self.free]
+        return room
+
+    @property
     def free_names(self) -> list[str]:
         """The names of the free parameters."""
         return [self.names[i] for i in self.free]

@@ -51,9 +51,7 @@ class Linearisation:
 
     def shortfall(self, errors: Floats) -> float:
         """Return the smallest ratio of given errors to these, away from limits."""
-        point = self.point
-        room = np.abs(point.limits - point.values[:, None]).min(1)[point.free]
-        judged = (room > self.errors) & ~self.undetermined
+        judged = (self.point.room > self.errors) & ~self.undetermined
         return float((errors[judged] / self.errors[judged]).min(initial=1))
 
     def directions(self, chosen: list[int]) -> Floats:
@@ -127,10 +125,8 @@ def doubts(
     """Yield messages if a linear model is doubtful within `scale` naive errors."""
     point, whitener = linear.point, measurement.noise.whitener
     centre = measurement.observed - linear.residuals
-    lower, upper = point.limits.T
-    room = np.minimum(point.values - lower, upper - point.values)[point.free]
     # At a limit, Minuit's error shrinks to nothing; the Jacobian's does not.
-    near = ~linear.dead & (room <= _AT_LIMIT * scale * linear.errors)
+    near = ~linear.dead & (point.room <= _AT_LIMIT * scale * linear.errors)
     names = np.array(point.free_names)
     if near.any():
         yield (
@@ -138,6 +134,7 @@ def doubts(
             "error of one. The linear approximation behind the derating is doubtful "
             "there. Widen the limit, or check the coverage with run_toys."
         )
+    lower, upper = point.limits.T
     curved = np.zeros(len(names), bool)
     own = unit_columns(linear.response)[0]
     moves = scale * own.T @ linear.response
@@ -145,9 +142,7 @@ def doubts(
         for move in (moves[i], -moves[i]):
             values = point.values.copy()
             values[point.free] += move
-            if (values <= lower)[point.free].any() or (values >= upper)[
-                point.free
-            ].any():
+            if ((values <= lower) | (values >= upper))[point.free].any():
                 continue
             output = attempt(measurement.predict, values)
             if output is None:
