@@ -30,7 +30,6 @@ from .declared import (
     Covariance,
     Errors,
     Knowledge,
-    Sides,
     check_size,
     from_errors,
     group_labels,
@@ -41,5 +40,13 @@ from .declared import (
     of_table,
     per_block,
 )
-from .factorised import Factorisation, Piece, Weighting, factorise, weighting_of
+from .factorised import (
+    Comparison,
+    Factorisation,
+    Piece,
+    ResidualMap,
+    Weighting,
+    factorise,
+    weighting_of,
+)
 from .known_sets import covariance_by_set

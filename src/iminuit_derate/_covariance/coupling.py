@@ -1,7 +1,7 @@
 """How the errors that may be true reach the χ² of a fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,10 @@ class Coupling:
     def assumed(cls, terms: Sequence[Factorisation]) -> "Coupling":
         """Return the coupling of data sets that are weighted as assumed."""
         return cls(Admissible(terms), Weighting.joined([t.weighting for t in terms]))
+
+    def like(self, other: "Coupling") -> "Coupling":
+        """Return the coupling of other rows of the same blocks, trusted as far."""
+        return replace(other, opaque=True) if self.opaque else other
 
     @property
     def orthogonal(self) -> bool:

@@ -95,7 +95,7 @@ def _lower_values(measurement: Measurement, linear: Linearisation) -> Floats | N
             break
         chi2, pulls = measurement.trial(values)
         enough = linear.chi2 - _KEPT_PROMISE * gain
-        is_plain = not (damping or linear.rough or measurement.costs)
+        is_plain = not (damping or linear.rough or linear.stand_ins)
         if chi2 >= enough and pulls is not None and is_plain:
             values, chi2 = _back_to_the_valley(measurement, linear, values, pulls)
         if chi2 < enough:

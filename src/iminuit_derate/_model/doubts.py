@@ -69,7 +69,7 @@ def check_bounded(measurement: Measurement, values: Floats, cost: float) -> None
 def _refuse_downwards(measurement: Measurement, blocks: Flags) -> None:
     if blocks.any():
         raise ValueError(
-            f"Block {measurement.cost_names[blocks.argmax()]!r} only curves downwards, "
+            f"Block {measurement.part_names[blocks.argmax()]!r} only curves downwards, "
             "so it is no χ² or negative log-likelihood. If it is +ln L, change its "
             "sign. If it is only a part of one, such as a normalisation, give both the "
             "same label."
@@ -82,14 +82,14 @@ def doubts_about_costs(
     """Yield messages about blocks whose Hessians may not tell how they fluctuate."""
     if linear.stand_ins is None:
         return
-    if linear.coupling.opaque:
+    if not linear.tells_blocks_apart:
         yield (
             "The cost is too rough for its Hessians to be trusted: it has noise, kinks "
             "or steps about as large as the errors. So errordef is the bound that "
             "holds for any Hessians. Quote MINOS intervals."
         )
         return
-    names = measurement.cost_names
+    names = measurement.part_names
     lowest, highest = linear.stand_ins.extremes.T
     if (lowest < -_DOWNWARDS).any():
         blocks = listed([names[i] for i in np.flatnonzero(lowest < -_DOWNWARDS)])
@@ -111,20 +111,26 @@ def doubts_about_costs(
 def _is_all_free(measurement: Measurement, linear: LinearFit) -> Flags:
     """Return for each block of costs whether nothing that it may take is fixed."""
     flags = [
-        np.full(len(term.costs.names), np.isin(term.positions, linear.point.free).all())
+        np.full(len(term.part_names), np.isin(term.positions, linear.point.free).all())
         for term in measurement.terms
-        if term.costs
     ]
     return np.concatenate(flags)
 
 
 def doubts(
-    measurement: Measurement, linear: Linearisation, errordefs: Floats, cl: float
+    measurement: Measurement,
+    linear: Linearisation,
+    errordef: float,
+    factors: Floats,
+    cl: float,
 ) -> Iterator[str]:
     """Yield messages if a linear model is doubtful out to the level `cl`."""
     listed = linear.point.listed
-    # Toys need data to draw.
-    check = "" if measurement.costs else ", or check the coverage with run_toys"
+    errordefs = np.full(len(factors), errordef)
+    if (measurement.shares != 1).any():
+        # What only a block with a tiny share measures has a far smaller error.
+        errordefs = factors
+    check = "" if measurement.without_data else ", or check the coverage with run_toys"
     near = near_limit(linear, errordefs)
     if near.any():
         yield (

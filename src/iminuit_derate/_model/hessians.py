@@ -17,7 +17,8 @@ import numpy as np
 
 from .._basics import Floats, scipy, unit_columns
 from .jacobian import Point, attempt
-from .measurement import Measurement, Term
+from .measurement import Measurement
+from .terms import Term
 
 _STEP = 0.5  # errors
 _WIDE_STEP = 2.0  # for a rough function, whose jumps must be small against its rise
@@ -102,7 +103,9 @@ def _settled(
     """Return the derivatives at one step size, in a frame that agrees with them."""
     for done in range(1, _MOST_ROUNDS + 1):
         stencils = [
-            _term(measurement, t, point, frame, step) for t in measurement.costs
+            _term(measurement, t, point, frame, step)
+            for t in measurement.terms
+            if t.part_names
         ]
         hessians = np.concatenate([stencil.hessians for stencil in stencils])
         total = known + absolute(hessians, frame).sum(0)
@@ -137,11 +140,9 @@ def _term(
     measurement: Measurement, term: Term, point: Point, frame: Floats, step: float
 ) -> _Stencil:
     """Return the differences of one function, by all free parameters."""
-    assert term.costs is not None
-    parts = term.costs.parts
 
     def function(values: Floats) -> Floats:
-        return parts(measurement.arguments(term, values))
+        return term.parts(measurement.arguments(term, values))
 
     values = function(point.values)
     if np.isnan(values).any():

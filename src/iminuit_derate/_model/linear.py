@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from .._basics import RANK_TOLERANCE, Floats, unit_columns, warn
+from .._basics import RANK_TOLERANCE, Floats, unit_columns
 from .hessians import curvatures
 from .jacobian import ACCURACY, Derivatives, Point, attempt, differentiate
 from .linear_fit import LinearFit
@@ -26,7 +26,8 @@ class Linearisation(LinearFit):
     prediction: Floats
     residuals: Floats
     pulls: Floats  # the whitened residuals
-    jacobian: Floats  # J: a row per point, and a column per free parameter
+    slopes: Floats  # of the prediction: a row per point, a column per free parameter
+    jacobian: Floats  # J: the same, as the symmetric residuals see them
     design: Floats  # the whitened Jacobian's unit columns, in the basis
     rough: bool = False  # the model is not smooth over the steps that Minuit takes
     noise: float = 0  # how far, in errors, it then jumps about a smooth one
@@ -39,6 +40,16 @@ class Linearisation(LinearFit):
     def chi2(self) -> float:
         """The χ² at the point."""
         return float(self.pulls @ self.pulls) + self.other_chi2
+
+    @property
+    def parts(self) -> Floats:
+        """The χ² of each block that gives nothing else."""
+        return self.stand_ins.costs if self.stand_ins else np.empty(0)
+
+    @property
+    def jitter(self) -> float:
+        """How far two calls may differ, if a function minimises or samples inside."""
+        return 4 * self.noise if self.stand_ins else 0
 
     @property
     def goal(self) -> Floats:
@@ -58,10 +69,10 @@ class Linearisation(LinearFit):
         step = (values - self.point.values)[self.point.free]
         if output is None:
             return np.inf
-        change = (output - self.prediction) * measurement.stretch(self.prediction)
+        change = measurement.stretched(self.prediction, output - self.prediction)
         straight = self.jacobian @ step
         missed = measurement.weighting.norm(
-            np.where(measurement.stands_in, 0, change - straight)
+            np.where(measurement.in_part, 0, change - straight)
         )
         if self.stand_ins is None:
             return missed
@@ -72,7 +83,7 @@ class Linearisation(LinearFit):
         parabolas = self.stand_ins.other_values + self.stand_ins.other_slopes @ step
         parabolas += [
             np.sum((self.residuals - straight)[rows] ** 2)
-            for rows in measurement.block_rows
+            for rows in measurement.part_rows
         ]
         length = max(measurement.weighting.norm(straight), 1)
         return missed + float(measurement.shares @ np.abs(parts - parabolas)) / (
@@ -84,19 +95,19 @@ def linearise(
     measurement: Measurement, point: Point, rough: bool = False
 ) -> Linearisation:
     """Differentiate all terms at a point. `rough` skips the test for it."""
-    if not measurement.costs:
+    if not measurement.part_rows:
         return _by_jacobian(measurement, point, rough)
     # The terms with residuals first, and only by the parameters that they take.
     plain = measurement.unweighted or measurement
-    positions = [i for t in plain.terms if not t.costs for i in t.positions]
+    positions = [i for t in plain.terms if not t.part_names for i in t.positions]
     taken = np.isin(point.free, positions)
     part = _by_jacobian(plain, point._replace(free=point.free[taken]), False)
     jacobian = np.zeros((len(part.jacobian), len(point.free)))
-    jacobian[:, taken] = part.jacobian
-    whitened = plain.weighting.whiten(jacobian)
+    jacobian[:, taken] = part.slopes
+    whitened = plain.weighting.whiten(plain.stretched(part.prediction, jacobian))
     found = curvatures(measurement, point, whitened.T @ whitened)
     imitation = stand_ins(measurement, found)
-    jacobian[measurement.stands_in] = imitation.jacobian
+    jacobian[measurement.in_part] = imitation.jacobian
 
     curvature = np.zeros((len(point.values), len(point.values)))
     inverse = np.linalg.inv(found.frame)
@@ -119,8 +130,7 @@ def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Lineari
     derive = partial(differentiate, measurement.predict, point, centre, weighting.norm)
 
     def decompose(slopes: Floats, tolerance: float) -> Linearisation:
-        if measurement.sides:
-            slopes = slopes * measurement.stretch(centre)[:, None]
+
         return _decompose(measurement, point, centre, slopes, tolerance)
 
     found = derive(None if rough else ACCURACY)
@@ -154,23 +164,26 @@ def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Lineari
     return linear
 
 
-def with_gradient(measurement: Measurement, linear: Linearisation) -> Linearisation:
-    """Return the linearisation by the model's own `grad`, or warn that it is wrong."""
+def with_gradient(
+    measurement: Measurement, linear: Linearisation
+) -> tuple[Linearisation, list[str]]:
+    """Return the linearisation by the model's own `grad`, or a doubt if it is wrong."""
     point = linear.point
     supplied = measurement.gradient(point.values)[:, point.free]
-    supplied = supplied * measurement.stretch(linear.prediction)[:, None]
+
     if not np.isfinite(supplied).all():
-        return linear
-    missed = unit_columns(measurement.weighting.whiten(supplied - linear.jacobian))[1]
+        return linear, []
+    change = measurement.stretched(linear.prediction, supplied - linear.slopes)
+    missed = unit_columns(measurement.weighting.whiten(change))[1]
     wrong = missed > (10 if linear.rough else 1) * _SAME_SLOPE * linear.lengths
     if wrong.any():
-        warn(
+        doubt = (
             f"The model's grad disagrees with its numerical derivative by "
             f"{point.listed(wrong)}, so the numerical one is used. Correct grad, or "
             "pass grad=False to Minuit."
         )
-        return replace(linear, wrong_gradient=True)
-    return weighted_as(measurement, replace(linear, jacobian=supplied))
+        return replace(linear, wrong_gradient=True), [doubt]
+    return weighted_as(measurement, replace(linear, slopes=supplied)), []
 
 
 def weighted_as(
@@ -181,7 +194,7 @@ def weighted_as(
         measurement,
         linear.point,
         linear.prediction,
-        linear.jacobian,
+        linear.slopes,
         tolerance,
         linear.stand_ins,
     )
@@ -192,7 +205,7 @@ def _decompose(
     measurement: Measurement,
     point: Point,
     prediction: Floats,
-    jacobian: Floats,
+    slopes: Floats,
     tolerance: float,
     imitation: StandIns | None = None,
 ) -> Linearisation:
@@ -203,8 +216,9 @@ def _decompose(
     """
     weighting = measurement.weighting
     residuals = measurement.residuals(prediction)
+    jacobian = measurement.stretched(prediction, slopes)
     if imitation:
-        residuals[measurement.stands_in] = imitation.residuals
+        residuals[measurement.in_part] = imitation.residuals
     columns, lengths = unit_columns(weighting.whiten(jacobian))
     left, values, right = np.linalg.svd(columns, full_matrices=False)
     rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
@@ -227,6 +241,7 @@ def _decompose(
         prediction=prediction,
         residuals=residuals,
         pulls=weighting.whiten(residuals),
+        slopes=slopes,
         jacobian=jacobian,
         design=turn @ (right * values),
     )

@@ -33,6 +33,19 @@ class LinearFit:
         dead: Flags = self.lengths == 0
         return dead
 
+    @property
+    def tells_blocks_apart(self) -> bool:
+        """Whether it is known which block measures what."""
+        return not self.coupling.opaque
+
+    def check_blocks(self, what: str) -> None:
+        """Refuse a question about the blocks, if they cannot be told apart."""
+        if not self.tells_blocks_apart:
+            raise ValueError(
+                f"The cost is too rough for its Hessians to tell {what}. Make it "
+                "smooth, or return its pulls with residuals=True."
+            )
+
     @cached_property
     def undetermined(self) -> Flags:
         """Which parameters the data cannot fix on their own."""

@@ -1,51 +1,29 @@
-"""A cost function, seen as data, their errors and a prediction."""
+"""All terms of a cost together. It only joins their answers."""
 
-from collections.abc import Callable, Hashable, Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from copy import copy
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import Arguments, Floats, Function, Indices, Unit
-from .._covariance import Coupling, Factorisation, Sides, Weighting
+from .._basics import Arguments, Flags, Floats, Indices
+from .._covariance import Comparison, Coupling, ResidualMap, Weighting
 from .jacobian import Inconsistent, attempt
+from .terms import Rows, Term
 
 
-class Costs(NamedTuple):
-    """Blocks of which only the χ² is known, and no data or prediction."""
+class Tested(NamedTuple):
+    """All terms as the data of a χ² test."""
 
-    parts: Callable[[Arguments], Floats]  # the χ² of each block; infinite at a wall
-    names: list[Hashable]
-    ndata: Indices | None  # of each block, if known
-    is_split: bool  # whether those are only a guess, from their total
-
-
-class Curve(NamedTuple):
-    """The one coordinate of some data, and their model at any values of it."""
-
-    x: Floats
-    model: Function
+    coupling: Coupling
+    residuals: Floats
+    jacobian: Floats
 
 
-class Term(NamedTuple):
-    """One data set, without its masked points.
-
-    Blocks that are only `costs` stand in as data too. Each has a point per parameter,
-    with value and prediction 0 and error 1, which `hessians` gives a Jacobian.
-    """
-
-    observed: Floats
-    errors: Factorisation
-    predict: Callable[[Arguments], Floats]
-    gradient: Callable[[Arguments], Floats] | None  # a row per parameter
-    positions: Sequence[int]  # of its arguments, among those of the whole cost
-    unit: Unit = None  # of y, which `observed` is in
-    costs: Costs | None = None
-    curve: Curve | None = None
-    faults: Sequence[str] = ()  # of a function: what was NaN since the term was made
-
-
-class Measurement:
+class Measurement(Comparison):
     """All terms of a cost, as functions of one vector of parameter values."""
 
     def __init__(self, terms: Sequence[Term], array_call: bool) -> None:
@@ -55,78 +33,94 @@ class Measurement:
         self.array_call = array_call
         self.coupling = Coupling.assumed([term.errors for term in terms])
         self.admissible = self.coupling.admissible
-        self.weighting = self.coupling.weighting
-        self.observed = np.concatenate([term.observed for term in terms])
-        self.has_gradient = all(term.gradient for term in terms)
-        self.costs = [term for term in terms if term.costs]
-        # Which points stand in for a block of costs, the first of each, and its weight.
         sizes = [len(term.observed) for term in terms]
-        self.stands_in = np.repeat([bool(term.costs) for term in terms], sizes)
-        self.block_rows = self._block_rows()
-        self.shares: Floats = np.ones(len(self.block_rows))
+        super().__init__(
+            np.concatenate([term.observed for term in terms]),
+            ResidualMap.joined([term.errors.residual_map for term in terms], sizes),
+            self.coupling.weighting,
+        )
+        self.has_gradient = all(term.gradient for term in terms)
+        self.rows = _slices(sizes)  # of each term
+
+        # The blocks that give only their χ²: the name, rows and weight of each.
+        self.part_names: list[Hashable] = []
+        self.part_rows: list[Indices] = []
+        self.in_part = np.zeros(sum(sizes), bool)
+        for term, rows in zip(terms, self.rows, strict=True):
+            if names := term.part_names:
+                self.part_names += names
+                self.part_rows += np.split(np.arange(rows.start, rows.stop), len(names))
+                self.in_part[rows] = True
+        self.shares: Floats = np.ones(len(self.part_rows))
+
         self.curvature: Floats | None = None  # for the steps of a reweighted fit
-        self.sides = None  # of asymmetric errors
-        if any(term.is_asymmetric for term in self.admissible.terms):
-            self.sides = Sides.joined([term.sides for term in self.admissible.terms])
         self.failures = 0  # trial points so far at which the model had no value
         self.unweighted: Measurement | None = None  # what `weighted` was called on
 
-    def weighted(self, weighting: Weighting) -> "Measurement":
+    def weighted(self, weighting: Weighting) -> Measurement:
         """Return the same data and model, with a χ² of other weights."""
         other = copy(self)
         other.coupling = Coupling(self.admissible, weighting, reweighted=True)
         other.weighting = weighting
         other.unweighted = self
-        if self.costs:
-            firsts = [rows[0] for rows in self.block_rows]
+        if self.part_rows:
+            firsts = [rows[0] for rows in self.part_rows]
             other.shares = np.ravel(weighting.whitener[:, firsts].power(2).sum(0))
         return other
 
-    def residuals(self, prediction: Floats) -> Floats:
-        """Return data minus prediction, scaled where the errors are asymmetric."""
-        if self.sides is None:
-            return self.observed - prediction
-        return -self.sides.scaled(prediction - self.observed)
+    def only(self, chosen: Flags) -> Measurement:
+        """Return the measurement in which all other rows fit perfectly."""
+        other = copy(self)
+        terms = zip(self.terms, self.rows, strict=True)
+        other.terms = [term.only(chosen[rows]) for term, rows in terms]
+        other.has_gradient = False
+        return other
 
-    def stretch(self, prediction: Floats) -> Floats:
-        """Return by how much that scaling multiplies each point's derivatives."""
-        if self.sides is None:
-            return np.ones(len(prediction))
-        return self.sides.stretch(prediction - self.observed)
+    @property
+    def takes_any_weights(self) -> bool:
+        """Whether each row can have a weight of its own."""
+        return not self.part_rows
 
-    def data_with(self, prediction: Floats, residuals: Floats) -> Floats:
-        """Return the data that would have these residuals, in each row."""
-        if self.sides is None:
-            return prediction + residuals
-        return prediction - self.sides.difference(-residuals)
+    @property
+    def without_data(self) -> list[Hashable]:
+        """The blocks that have no data for a plot or a toy."""
+        return self.part_names
+
+    def why_untested(self, parts: Floats) -> str | None:
+        """Return the reason if there is no χ² test, with these `parts`."""
+        reasons = (term.why_untested(own) for term, _, own in self._by_term(parts))
+        return next(filter(None, reasons), None)
+
+    def tested(self, residuals: Floats, jacobian: Floats, parts: Floats) -> Tested:
+        """Return the data of a χ² test, given the rows of the linear fit."""
+        terms = [
+            term.tested(Rows(term.errors, residuals[rows], jacobian[rows]), own)
+            for term, rows, own in self._by_term(parts)
+        ]
+        if all(a.errors is b.errors for a, b in zip(terms, self.terms, strict=True)):
+            return Tested(self.coupling, residuals, jacobian)
+        return Tested(
+            Coupling.assumed([term.errors for term in terms]),
+            np.concatenate([term.residuals for term in terms]),
+            np.concatenate([term.jacobian for term in terms]),
+        )
+
+    def _by_term(self, parts: Floats) -> Iterator[tuple[Term, slice, Floats]]:
+        """Yield each term with its rows, and its entries of `parts`."""
+        entries = _slices([len(term.part_names) for term in self.terms])
+        for term, rows, own in zip(self.terms, self.rows, entries, strict=True):
+            yield term, rows, parts[own]
 
     def arguments(self, term: Term, values: Floats) -> Arguments:
+        """Return what a term's functions take, given all values."""
         if self.array_call:
             return (values.copy(),)
         plain = values.tolist()
         return [plain[position] for position in term.positions]
 
-    def _block_rows(self) -> list[Indices]:
-        rows: list[Indices] = []
-        first = 0
-        for term in self.terms:
-            size = len(term.observed)
-            if term.costs:
-                rows += np.split(first + np.arange(size), len(term.costs.names))
-            first += size
-        return rows
-
-    @property
-    def cost_names(self) -> list[Hashable]:
-        """The name of each block of costs."""
-        return [name for t in self.terms if t.costs for name in t.costs.names]
-
     def parts(self, values: Floats) -> Floats:
-        """Return the χ² of each block of costs."""
-        parts = [
-            t.costs.parts(self.arguments(t, values)) for t in self.terms if t.costs
-        ]
-        return np.concatenate([np.empty(0), *parts])
+        """Return the χ² of each block that gives nothing else."""
+        return np.concatenate([t.parts(self.arguments(t, values)) for t in self.terms])
 
     def check_no_nan(self) -> None:
         """Refuse a fit in which some block was NaN."""
@@ -161,12 +155,9 @@ class Measurement:
             parts.append(part.T)
         return np.concatenate(parts)
 
-    def slope(self, values: Floats, pulls: Floats) -> Floats:
-        """Return the gradient of the χ², from the models' derivatives and the pulls."""
-        weights = self.weighting.weights(pulls)
-        if self.sides:
-            weights = weights * self.stretch(self.predict(values))
-        return -2 * weights @ self.gradient(values)
+    def slope(self, values: Floats) -> Floats:
+        """Return the gradient of the χ², from the models' derivatives."""
+        return self.chi2_gradient(self.predict(values), self.gradient(values))
 
     def chi2(self, values: Floats) -> float:
         """Return the χ² at a trial point: infinite where the model has no value."""
@@ -175,14 +166,13 @@ class Measurement:
     def trial(self, values: Floats) -> tuple[float, Floats | None]:
         """Return that χ², and the pulls of the terms with residuals if it is finite."""
         output = attempt(self.predict, values)
-        parts = attempt(self.parts, values) if self.costs else np.empty(0)
+        parts = attempt(self.parts, values) if self.part_rows else np.empty(0)
         if output is None or parts is None:
             self.failures += 1
             return np.inf, None
-        pulls = self.weighting.whiten(self.residuals(output))
-        chi2 = float(
-            np.einsum("i,i", pulls, pulls) + self.shares @ parts
-        )  # may overflow
+        pulls = self.pulls(output)
+        squares = np.einsum("i,i", pulls, pulls)  # which overflows silently
+        chi2 = float(squares + self.shares @ parts)
         return chi2, pulls if chi2 < np.inf else None
 
     def checked_prediction(self, values: Floats) -> Floats:
@@ -198,3 +188,7 @@ class Measurement:
                 "the model or the parameter values, or mask the point."
             )
         return predicted
+
+
+def _slices(sizes: Sequence[int]) -> list[slice]:
+    return [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]

@@ -76,7 +76,8 @@ class Profile:
         starts = [point.moved(step) for step in steps]
         if (
             linear.noise
-            and not (self.measurement.sides or linear.coupling.opaque)
+            and self.measurement.residual_map.is_linear
+            and linear.tells_blocks_apart
             and linear.missed(self.measurement, along_valley) < 2 * linear.noise
         ):
             return Lowest(float(pulls @ pulls), True, starts[0])  # jumps hide the rest

@@ -44,7 +44,7 @@ def stand_ins(measurement: Measurement, found: Curvatures) -> StandIns:
     reach = unit_columns(frame.T)[1]
     is_dead = np.abs(roots @ inverse * reach).max((0, 1), initial=0) < FLAT
     for root, slope, rows in zip(
-        roots, found.slopes, measurement.block_rows, strict=True
+        roots, found.slopes, measurement.part_rows, strict=True
     ):
         # A block has as many points as its function has parameters, fixed or not.
         strongest = np.argsort(-np.linalg.norm(root, axis=1))[: len(rows)]

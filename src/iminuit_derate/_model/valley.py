@@ -63,7 +63,7 @@ class Valley:
         )
         reach = min(max(reach, lower), upper)
         step = reach * self._along
-        if self.measurement.costs:
+        if linear.stand_ins:
             # A profile would cost new Hessians. The χ² along the straight valley is at
             # least as high, and only far higher if the valley bends away.
             rise = self.measurement.chi2(linear.point.moved(step)) - linear.chi2
@@ -85,7 +85,7 @@ class Valley:
     def _pulls(self, output: Floats | None) -> Floats | None:
         if output is None:
             return None
-        pulls = self.measurement.weighting.whiten(self.measurement.residuals(output))
+        pulls = self.measurement.pulls(output)
         return pulls if np.abs(pulls).max() < 1e100 else None
 
     def _at(self, reach: float, offset: Floats) -> Floats | None:

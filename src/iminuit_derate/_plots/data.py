@@ -22,7 +22,16 @@ from .._basics import (
 )
 from .._covariance import all_blocks
 from .._fitting import Minuit, derating_of, ending_at_best_fit
-from .._model import Measurement, Term, attempt, estimates, of_slopes, vector_function
+from .._model import (
+    Curve,
+    Drawn,
+    Measurement,
+    Term,
+    attempt,
+    estimates,
+    of_slopes,
+    vector_function,
+)
 from .._results import Assessment, worst_errors
 
 _GRID = 120  # points of a curve
@@ -44,49 +53,43 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     with ending_at_best_fit(m):
         assessment = behind(derating_of(m))
         measurement, linear = assessment.measurement, assessment.linear
-        if measurement.stands_in.all():
+        terms = zip(measurement.terms, measurement.rows, strict=True)
+        drawn = [term.drawn(linear.prediction[rows]) for term, rows in terms]
+        if not any(drawn):
             raise ValueError(
-                f"There are no data to draw, since {listed(measurement.cost_names)} "
+                f"There are no data to draw, since {listed(measurement.without_data)} "
                 "give only their χ². Return pulls with residuals=True, or use "
                 "m.visualize()."
             )
-        curves = _curves(assessment)
-    terms = measurement.terms
-    sizes = [len(term.observed) for term in terms]
-    errors = np.concatenate([term.errors.knowledge.total for term in terms])
-    bars = (
-        [measurement.sides.minus, measurement.sides.plus]
-        if measurement.sides
-        else [errors] * 2
-    )
-    # Of a function of pulls, only the difference of data and prediction is known.
-    are_pulls = np.repeat(
-        [t.errors.knowledge.components[0].from_function for t in terms], sizes
-    )
-    prediction = np.where(are_pulls, 0, linear.prediction)
-    y = np.where(are_pulls, linear.residuals, measurement.observed)
+        curves = _curves(assessment, drawn)
+    if curves:
+        drawn = [own if own and own.curve else None for own in drawn]
+    data = [own for own in drawn if own]
+    sizes = [len(term.observed) for term in measurement.terms]
+    shown = np.repeat([own is not None for own in drawn], sizes)
+    knowledge = measurement.admissible.terms
+    errors = np.concatenate([own.total for own in knowledge])
+    bars = np.hstack([own.bars for own in knowledge])
+    y = np.concatenate([own.y for own in data])
 
     ax = ax or pyplot().gca()
     lower = _axes_below(ax)
     if curves:
-        shown = np.repeat([term.curve is not None for term in terms], sizes)
-        x = np.zeros(len(y))
-        x[shown] = np.concatenate([term.curve.x for term in terms if term.curve])
+        x = np.concatenate([own.curve.x for own in data if own.curve])
         for curve in curves:
             _draw_model(ax, *curve)
     else:
-        shown = ~measurement.stands_in
-        x = np.cumsum(shown) - 1.0
-        slopes = linear.jacobian.T / measurement.stretch(linear.prediction)
-        band = worst_errors(linear, of_slopes(linear, y[shown], slopes[:, shown]))
-        edges = (x[shown, None] + [-0.4, 0.4, np.nan]).ravel()  # a box for each point
-        _draw_model(ax, edges, prediction[shown].repeat(3), band.repeat(3))
+        x = np.arange(float(len(y)))
+        prediction = np.concatenate([own.prediction for own in data])
+        band = worst_errors(linear, of_slopes(linear, y, linear.slopes[shown].T))
+        edges = (x[:, None] + [-0.4, 0.4, np.nan]).ravel()  # a box for each point
+        _draw_model(ax, edges, prediction.repeat(3), band.repeat(3))
         lower.xaxis.get_major_locator().set_params(integer=True)
     model = ax.fill([], [], color="0.85")[0], ax.plot([], [], color="black")[0]
 
     blocks = subset(all_blocks(measurement.admissible.terms), np.flatnonzero(shown))
-    handles = draw_blocks(ax, x[shown], y[shown], np.array(bars)[:, shown], blocks)
-    draw_blocks(lower, x[shown], (linear.residuals / errors)[shown], None, blocks)
+    handles = draw_blocks(ax, x, y, bars[:, shown], blocks)
+    draw_blocks(lower, x, (linear.residuals / errors)[shown], None, blocks)
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
     named_legend(
         ax,
@@ -98,7 +101,7 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     lower.axhline(0, color="black", linewidth=0.8)
     reach = max(2.5, 1.15 * np.abs(linear.residuals / errors)[shown].max())
     lower.set(xlabel="x" if curves else "point", ylabel="pull", ylim=(-reach, reach))
-    ax.set_ylabel("pull" if are_pulls[shown].all() else "y")
+    ax.set_ylabel(max(own.label for own in data))
     return ax
 
 
@@ -107,23 +110,25 @@ def _draw_model(ax: Axes, x: Floats, y: Floats, band: Floats) -> None:
     ax.plot(x, y, color="black", linewidth=1.2)
 
 
-def _curves(assessment: Assessment) -> list[tuple[Floats, Floats, Floats]]:
+def _curves(
+    assessment: Assessment, drawn: list[Drawn | None]
+) -> list[tuple[Floats, Floats, Floats]]:
     """Return x, y and the band of each distinct model; nothing if some has no curve."""
     measurement = assessment.measurement
-    ranges: dict[Hashable, list[Term]] = {}
-    for term in measurement.terms:
-        if term.curve:
-            key = id(term.curve.model), tuple(term.positions)
-            ranges.setdefault(key, []).append(term)
-        elif not (term.costs or term.errors.knowledge.components[0].known):
+    ranges: dict[Hashable, list[tuple[Term, Curve]]] = {}
+    for term, own in zip(measurement.terms, drawn, strict=True):
+        if own and own.curve:
+            key = id(own.curve.model), tuple(term.positions)
+            ranges.setdefault(key, []).append((term, own.curve))
+        elif own and not term.errors.knowledge.components[0].known:
             return []
     admissible = measurement.admissible
     count = _COARSE_GRID if admissible.groups and admissible.hard_cores else _GRID
     curves = []
     for terms in ranges.values():
-        x = np.concatenate([term.curve.x for term in terms if term.curve])
+        x = np.concatenate([curve.x for _, curve in terms])
         grid = np.linspace(x.min(), x.max(), count)
-        model = partial(_model_at, measurement, terms[0], grid)
+        model = partial(_model_at, measurement, *terms[0], grid)
         point = assessment.linear.point
         output = attempt(vector_function(model, point.names), point.values)
         if output is None or output.shape != grid.shape or not np.ptp(x):
@@ -134,10 +139,9 @@ def _curves(assessment: Assessment) -> list[tuple[Floats, Floats, Floats]]:
 
 
 def _model_at(
-    measurement: Measurement, term: Term, x: Floats, *values: float
+    measurement: Measurement, term: Term, curve: Curve, x: Floats, *values: float
 ) -> Floats:
-    assert term.curve is not None
-    output = term.curve.model(x, *measurement.arguments(term, np.array(values)))
+    output = curve.model(x, *measurement.arguments(term, np.array(values)))
     factor = (
         1.0
         if term.unit is None

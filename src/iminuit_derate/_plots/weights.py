@@ -110,7 +110,7 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
 
 def _unweighted(m: Minuit) -> Assessment:
     fit = behind(derating_of(m))
-    fit.check_not_opaque("what each block gives")
+    fit.linear.check_blocks("what each block gives")
     return fit.unweighted or fit
 
 

@@ -25,8 +25,6 @@ from .._model import (
     Profile,
     Quantity,
     bends,
-    padded,
-    why_not_padded,
 )
 from .._worst_case import Search, Space, WorstCase, largest_factor, single_factors
 from .gof import GoodnessOfFit
@@ -74,19 +72,10 @@ class Assessment:
         """Return where some parameters are among the free ones."""
         return self.linear.point.positions(names)
 
-    def check_not_opaque(self, what: str) -> None:
-        """Refuse to tell the blocks apart, if their Hessians cannot be trusted."""
-        if self.linear.coupling.opaque:
-            raise ValueError(
-                f"The cost is too rough for its Hessians to tell {what}. Make it "
-                "smooth, or return its pulls with residuals=True."
-            )
-
     @property
     def why_no_gof(self) -> str:
         """The reason, for a fit without a goodness of fit."""
-        imitation = self.linear.stand_ins
-        reason = imitation and why_not_padded(self.measurement, imitation.costs)
+        reason = self.measurement.why_untested(self.linear.parts)
         return reason or "no degree of freedom is left"
 
     @property
@@ -118,7 +107,7 @@ class Assessment:
         if (
             linear.basis.shape[1] <= 1
             or not coupling.admissible.groups
-            or coupling.opaque
+            or not linear.tells_blocks_apart
         ):
             return 1.0
         return largest_factor(coupling, linear.basis, linear.response)
@@ -229,18 +218,24 @@ def _goodness(
     measurement: Measurement, linear: Linearisation, options: Options
 ) -> GoodnessOfFit | None:
     """Return the goodness of fit, unless there is no χ² or no degree of freedom."""
-    space = Space(linear.coupling, linear.basis, complement=True)
-    residuals = linear.residuals
-    if linear.stand_ins:
-        costs = linear.stand_ins.costs
-        if linear.coupling.reweighted or why_not_padded(measurement, costs):
-            return None
-        whitened = linear.jacobian @ linear.response.T
-        coupling, residuals, design = padded(measurement, residuals, whitened, costs)
-        basis = orthonormal_basis(coupling.weighting.whiten(design), 1e-6)
-        coupling = replace(coupling, opaque=linear.coupling.opaque)
-        space = Space(coupling, basis, complement=True)
+    if linear.coupling.reweighted or measurement.why_untested(linear.parts):
+        return None  # a reweighted fit takes that of the unweighted one
+    space, residuals = residual_space(measurement, linear)
     return GoodnessOfFit(space, residuals, options) if space.rank else None
+
+
+def residual_space(
+    measurement: Measurement, linear: Linearisation
+) -> tuple[Space, Floats]:
+    """Return what the goodness of fit measures, and the residuals."""
+    design: Floats = linear.jacobian @ linear.response.T
+    coupling, residuals, design = measurement.tested(
+        linear.residuals, design, linear.parts
+    )
+    basis = linear.basis
+    if coupling is not measurement.coupling:  # the test has rows of its own
+        basis = orthonormal_basis(coupling.weighting.whiten(design), 1e-6)
+    return Space(linear.coupling.like(coupling), basis, complement=True), residuals
 
 
 def worst_errors(linear: LinearFit, found: Estimates) -> Floats:

@@ -26,9 +26,10 @@ def assumptions(fit: Assessment) -> list[str]:
 
     # Sources of which the same is said share a sentence.
     statements: dict[str, list[str]] = defaultdict(list)
-    for term, sources in zip(terms, source_names(terms), strict=True):
-        for part, source in zip(term.components, sources, strict=True):
-            is_whole = len(terms) == len(term.components) == 1 or part.from_function
+    for term, sources in zip(measurement.terms, source_names(terms), strict=True):
+        parts = term.errors.knowledge.components
+        for part, source in zip(parts, sources, strict=True):
+            is_whole = len(terms) == len(parts) == 1 or term.inputs is None
             if statement := _statement(part, len(terms) > 1):
                 statements[statement] += [] if is_whole and not part.known else [source]
     for statement, sources in statements.items():
@@ -47,21 +48,11 @@ def assumptions(fit: Assessment) -> list[str]:
         sentences.append(f"But the groups {listed(groups)} are independent.")
     if any(part.table != NO_TABLE for term in terms for part in term.components):
         sentences.append("What is unknown between tables is so across labels too.")
-    for costs in (term.costs for term in measurement.costs):
-        if costs and costs.is_split and fit.gof:
-            sentences.append(
-                f"Only the total ndata of {listed(costs.names)} is known, so the "
-                "goodness of fit assumes its most harmful split."
-            )
-    if measurement.costs:
-        sentences.append("Each block is a proper χ² or likelihood of its own data.")
-    elif measurement.admissible.groups:
-        sentences.append("Within each block, the errors are Gaussian and as given.")
-    else:
-        sentences.append("The errors are Gaussian and as given.")
-    if measurement.sides:
-        rules = {part.rule for term in terms for part in term.components if part.rule}
-        sentences.append(f"Asymmetric errors follow the rule {listed(sorted(rules))}.")
+    if not measurement.without_data:
+        within = "Within each block, the" if measurement.admissible.groups else "The"
+        sentences.append(f"{within} errors are Gaussian and as given.")
+    own = (term.assumptions(fit.gof is not None) for term in measurement.terms)
+    sentences += dict.fromkeys(sentence for said in own for sentence in said)
     if fit.unweighted:
         sentences.append("The weights are chosen for the worst case.")
     return sentences

@@ -5,31 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from .._basics import DOUBTFUL, Cell, Displayed, Floats, Marked, Table, shown_name
-from .._covariance import Admissible, all_blocks, partition, source_names
-from .._model import Estimates, LinearFit
+from .._covariance import all_blocks, partition, source_names
+from .._model import Estimates, Linearisation, Measurement
 from .._worst_case import worst_variances
 
 _SHOWN_POINTS = 20
-_MOST_BLOCKS = 200  # of a function, that get a row each
+
 _NOTICEABLE = 5e-4  # part of the worst-case variance that is worth a figure
 
 
 class Budget(Displayed):
     """The error of one estimate by source, and the weight of each point in it."""
 
-    def __init__(self, linear: LinearFit, estimate: Estimates, name: str) -> None:
+    def __init__(
+        self,
+        measurement: Measurement,
+        linear: Linearisation,
+        estimate: Estimates,
+        name: str,
+    ) -> None:
         self._name = name
         coupling = linear.coupling
         unit = float(estimate.errors[0])
         self._admissible = admissible = coupling.admissible
         weights = coupling.weighting.weights(linear.basis @ estimate.units)[:, 0]
-        self._names, loads, pooled = _loads_by_source(admissible, weights)
+        self._names, loads, pooled = _loads_by_source(measurement, weights)
         everything = np.arange(admissible.variables)
         assumed = (loads * admissible.ties.times(loads, everything, True)).sum(0)
         worst, self._exact = worst_variances(admissible, loads)
         self._variances = np.array([assumed, np.maximum(worst, assumed)]) + pooled
         roots = np.sign(self._variances) * np.sqrt(np.abs(self._variances))
         self._errors = unit * roots.T
+        self._has_inputs = all(term.inputs is not None for term in measurement.terms)
         self._weights = unit * weights
         self._weights.flags.writeable = False
 
@@ -71,9 +78,8 @@ class Budget(Displayed):
             notes.append(f"Correlations between terms cost {100 * between:.1f} %.")
         heads = ["Source", "Assumed", "Worst case", "Cost"]
         table = Table(f"Error budget of {self._name}", heads, rows, notes)
-        terms = self._admissible.terms
-        has_points = not any(term.components[0].from_function for term in terms)
-        return [table, self._inputs()] if has_points else [table]
+
+        return [table, self._inputs()] if self._has_inputs else [table]
 
     def _inputs(self) -> Table:
         """Return the points, ranked by the error that each gives the estimate."""
@@ -99,7 +105,7 @@ class Budget(Displayed):
 
 
 def _loads_by_source(
-    admissible: Admissible, weights: Floats
+    measurement: Measurement, weights: Floats
 ) -> tuple[list[str], Floats, Floats]:
     """Return the sources' names, and their loads and pooled variances.
 
@@ -108,16 +114,16 @@ def _loads_by_source(
     column = dict[str, int]()
     owners = []
     pooled = []
-    first = 0
-    terms = admissible.terms
-    blocks = iter(all_blocks(terms).names)
-    for term, names in zip(admissible.factorisations, source_names(terms), strict=True):
+    admissible = measurement.admissible
+    blocks = iter(all_blocks(admissible.terms).names)
+    components = source_names(admissible.terms)
+    for t, (kind, term) in enumerate(
+        zip(measurement.terms, admissible.factorisations, strict=True)
+    ):
         own_blocks = [shown_name(next(blocks)) for _ in partition(term.knowledge).names]
-        own = weights[first : first + term.weighting.size]
-        first += term.weighting.size
-        for c, part in enumerate(term.components):
-            by_block = part.from_function and len(own_blocks) <= _MOST_BLOCKS
-            rows = own_blocks if by_block else [names[c]]
+        own = weights[measurement.rows[t]]
+        for c, rows in enumerate(kind.sources(components[t], own_blocks)):
+            part = term.components[c]
             sources = [column.setdefault(name, len(column)) for name in rows]
             if c in term.pooled:
                 pooled.append((sources[0], own @ term.pooled[c] @ own))

@@ -22,14 +22,11 @@ def assess(
     """Derate a fit at its minimum, and warn about what is doubtful."""
     fit = assess_factors(measurement, linear, options)
     check_signs(measurement, linear)
-    errordefs = np.full(len(fit.factors), fit.errordef)
-    if measurement.costs and measurement.unweighted:
-        # What only a block with a tiny share measures has a far smaller error.
-        errordefs = np.array(list(fit.factors.values()))
+    factors = np.array(list(fit.factors.values()))
     for message in (
         *doubts_about_costs(measurement, linear),
         *degeneracies(linear),
-        *doubts(measurement, linear, errordefs, options.cl),
+        *doubts(measurement, linear, fit.errordef, factors, options.cl),
         *extrapolation(fit),
     ):
         warn(message)

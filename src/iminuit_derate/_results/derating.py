@@ -177,10 +177,10 @@ class Derating(Facade[Assessment], Displayed):
             A parameter's name, or a function as for `propagate`.
         """
         fit = self._inner
-        fit.check_not_opaque("where an error comes from")
+        fit.linear.check_blocks("where an error comes from")
         estimate = one_estimate(fit.linear, target)
         fit.warn_if_bent(target, estimate)
-        return Budget(fit.linear, estimate, describe(target))
+        return Budget(fit.measurement, fit.linear, estimate, describe(target))
 
     @cached_property
     def _report(self) -> list[Table]:

@@ -25,7 +25,7 @@ def extrapolation(fit: Assessment) -> Iterator[str]:
     if all(is_positive(t.assumed, _NEARLY_SINGULAR) for t in admissible.ties.ties):
         return
     try:
-        terms = [t._replace(errors=_unknowing(t.errors)) for t in fit.measurement.terms]
+        terms = [replace(t, errors=_unknowing(t.errors)) for t in fit.measurement.terms]
     except ValueError:  # its parts are no covariances without their known entries
         return
     plain = weighted_as(Measurement(terms, fit.measurement.array_call), linear)

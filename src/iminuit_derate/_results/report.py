@@ -81,7 +81,7 @@ def _result(fit: Assessment, style: Style) -> Table:
             sizes = ["not determined", ""]
         rows.append([name, *sizes, factor])
     notes: list[Cell] = []
-    if fit.measurement.sides:
+    if not fit.measurement.residual_map.is_linear:
         notes.append("The errors are asymmetric, so quote MINOS intervals instead.")
     if short:
         cure = "" if fit.options.method == "paper" else " MINOS uses the own factor."
@@ -144,7 +144,7 @@ def _is_settled_unsearched(fit: Assessment) -> bool:
 def _outside_their_inputs(fit: Assessment) -> Iterator[str]:
     """Yield a remark on each average that lies outside the values it averages."""
     linear, measurement = fit.linear, fit.measurement
-    if any(term.components[0].from_function for term in measurement.admissible.terms):
+    if any(term.inputs is None for term in measurement.terms):
         return
     point = linear.point
     columns = point.values[point.free], linear.jacobian.T, fit.assumed_errors

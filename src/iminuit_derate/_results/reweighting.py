@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basics import Floats, orthonormal_basis, unit_columns
-from .._covariance import Piece, Weighting, weighting_of
+from .._covariance import Weighting
 from .._model import (
     Linearisation,
     Measurement,
@@ -21,6 +21,7 @@ from .._model import (
     linearise,
     one_estimate,
     weighted_as,
+    with_weights,
 )
 from .._worst_case import (
     FINE,
@@ -42,9 +43,6 @@ _STRAIGHT = 1e-4  # or over such a change of the whitened Jacobian
 _REACH = 3.0  # worst-case errors, over which the weights must not swing
 _MOST_DIRECTIONS = 8  # in which that is tried; each costs two Jacobians
 _LINEAR = 1e-5  # errors; a model that misses less over that reach has one Jacobian
-# Of the ordinary weights, which every block of costs keeps. Minuit could not find the
-# parameters that only a dropped block measures with less.
-_LEAST_SHARE = 1e-3
 _MOST_WIDENING = 4.0  # of a variance; more would bloat contours for the sake of errors
 
 
@@ -77,7 +75,7 @@ def reweight(fit: Assessment, target: Quantity | None) -> Reweighted:
         return unchanged
     measurement, linear, doubts = _self_consistent(fit, target, opening)
     best = Reweighted(measurement, linear, options, doubts, bool(nearby))
-    if fit.measurement.costs:
+    if not fit.measurement.takes_any_weights:
         is_better = _spread(fit, linear, target) < _spread(fit, fit.linear, target)
         return best if is_better else unchanged
     if callable(target) or count == len(fit.factors) == 1:
@@ -114,7 +112,7 @@ def why_not_reweighted(fit: Assessment) -> str | None:
             f"The data do not determine {names}, so no weights are best. Fix or remove "
             "a parameter, and fit again."
         )
-    if fit.linear.coupling.opaque:
+    if not fit.linear.tells_blocks_apart:
         return (
             "The blocks have no Hessians that can be trusted, so no weights are best."
         )
@@ -141,7 +139,7 @@ def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
     steps = (units * lengths).T @ linear.response
     oblique = np.cos(np.arange(len(steps))) @ steps
     is_linear = linear.missed(plain, oblique) < _LINEAR + 2 * linear.noise
-    is_linear = is_linear and not plain.sides  # asymmetric errors bend the pulls
+    is_linear = is_linear and plain.residual_map.is_linear
     if is_linear and not callable(target):
         return []
     directions = []
@@ -185,12 +183,7 @@ def _self_consistent(
             least = estimates(linear, single).errors * variance**0.5
             if present.item() < _AS_GOOD * least.item():
                 break
-        if plain.costs:
-            measurement = _with_shares(plain, linear, best.weighted, aims)
-        else:
-            columns = _whitened(best.estimators, aims, best.covariance)
-            rows = plain.weighting.weights(columns).T
-            measurement = plain.weighted(Weighting.of(rows))
+        measurement = with_weights(plain, linear, aims, best[:3])
         end, converged = descend(measurement, weighted_as(measurement, linear))
         moved = weighted_as(plain, end)
         if not converged or moved.undetermined.any() or end.undetermined.any():
@@ -217,56 +210,6 @@ def _self_consistent(
             "weights are the best. The errors hold, but smaller ones may be possible."
         )
     return measurement, end, tuple(doubts)
-
-
-def _whitened(estimators: Floats, aims: Floats, covariance: Floats) -> Floats:
-    """Combine the estimates into the rows of a χ², those along the aims first.
-
-    Those get the shape of `covariance`. All have unit variance as assumed, on average.
-    """
-    count = aims.shape[1]
-    columns: Floats = np.linalg.qr(estimators @ np.linalg.qr(aims, "complete")[0])[0]
-    shaped = np.linalg.solve(np.linalg.cholesky(covariance), (estimators @ aims).T).T
-    columns[:, :count] = shaped * count**0.5 / np.linalg.norm(shaped)
-    return columns
-
-
-def _with_shares(
-    plain: Measurement, linear: Linearisation, weighted: Floats, aims: Floats
-) -> Measurement:
-    """Return the χ² Σ w_b c_b, given `weighted`: the basis with those weights applied.
-
-    A block of costs can only be scaled as a whole. Any terms with residuals get a few
-    rows that pull on the parameters as their weighted data would.
-    """
-    basis = linear.basis
-    typical = float(np.linalg.norm(weighted @ aims) / np.linalg.norm(aims))
-    weighted = weighted + _LEAST_SHARE * min(typical, 1) * basis
-    # As for residuals, the estimates get unit variance under the assumed covariance.
-    solutions = np.linalg.solve(basis.T @ weighted, aims)
-    weighted = weighted * np.sum(aims * solutions) / np.sum((weighted @ solutions) ** 2)
-
-    # Back from whitened rows to points, in which stand-ins are the same.
-    weights = plain.weighting.weights(weighted)
-    ordinary = plain.weighting.weights(basis)
-    scales = []
-    for rows in plain.block_rows:
-        size = np.linalg.norm(ordinary[rows])
-        share = np.linalg.norm(weights[rows]) / size if size else 1.0
-        scales.append(np.full(len(rows), share**0.5))
-    points = np.flatnonzero(~plain.stands_in)
-    pieces = []
-    if len(points):
-        design = linear.jacobian[points] @ linear.response.T
-        values, vectors = np.linalg.eigh(weights[points].T @ design)
-        seen = values > 1e-12 * values.max()
-        whitener = (weights[points] @ vectors[:, seen] / np.sqrt(values[seen])).T
-        pieces.append(Piece(points, whitener))
-    errors = np.ones(len(weights))
-    errors[plain.stands_in] = 1 / np.concatenate(scales)
-    measurement = plain.weighted(weighting_of(pieces, errors))
-    measurement.curvature = linear.point.curvature
-    return measurement
 
 
 def _spread(fit: Assessment, linear: Linearisation, target: Quantity | None) -> float:

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._basics import Displayed, Flags, Floats, Table, listed, shown_name
-from .._covariance import all_blocks
+from .._basics import Displayed, Flags, Floats, Table, listed, members, shown_name
+from .._covariance import all_blocks, partition
 from .._model import Measurement
 from .._worst_case import Space
 from .assessment import Assessment
@@ -51,7 +51,7 @@ class Tensions(dict[Hashable, ParameterTest], Displayed):
 def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
     """Return the test of one block, or by default of each."""
     fit = fit.unweighted or fit
-    fit.check_not_opaque("whether the blocks agree")
+    fit.linear.check_blocks("whether the blocks agree")
     linear = fit.linear
     codes, names = all_blocks(fit.measurement.admissible.terms)
     if block is not None and block not in names:
@@ -86,10 +86,10 @@ def _measured(measurement: Measurement) -> Flags:
     The Hessian of a curved model has further, faint ones, which would add to ndof.
     """
     measured = np.ones(len(measurement.observed), bool)
-    rows = iter(measurement.block_rows)
-    for costs in (term.costs for term in measurement.terms if term.costs):
-        for block in range(len(costs.names)):
-            own = next(rows)
-            if costs.ndata is not None and not costs.is_split:
-                measured[own[costs.ndata[block] :]] = False
+    for term, rows in zip(measurement.terms, measurement.rows, strict=True):
+        if (sizes := term.block_sizes) is not None:
+            for size, own in zip(
+                sizes, members(partition(term.errors.knowledge).codes), strict=True
+            ):
+                measured[rows.start + own[size:]] = False
     return measured

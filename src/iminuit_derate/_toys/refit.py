@@ -24,15 +24,13 @@ class _Chi2:
     def __init__(self, measurement: Measurement) -> None:
         self.measurement = copy(measurement)  # whose data each toy replaces
         self.predict = measurement.predictor()
-        self.whiten = measurement.weighting.whiten
 
     def __call__(self, *values: float) -> float:
-        pulls = self.whiten(self.measurement.residuals(self.predict(values)))
+        pulls = self.measurement.pulls(self.predict(values))
         return float(pulls.dot(pulls))
 
     def slope(self, *values: float) -> Floats:
-        pulls = self.whiten(self.measurement.residuals(self.predict(values)))
-        return self.measurement.slope(np.array(values), pulls)
+        return self.measurement.slope(np.array(values))
 
 
 class _Fit(NamedTuple):
@@ -73,7 +71,8 @@ class Study:
         truth = self.point.values
         free = self.point.free.tolist()
         errors = self.errors(np.array(normals).T).T
-        data = self.measurement.data_with(self.measurement.predict(truth), errors)
+        prediction = self.measurement.predict(truth)
+        data = [self.measurement.data_with(prediction, own) for own in errors]
         cost = _Chi2(self.measurement)
         varied = [free, *([i for i in free if i not in held] for held in self.held)]
         fitters = [self._fitter(cost, parameters) for parameters in varied]

@@ -68,9 +68,9 @@ def run_toys(
     fit = behind(derating)
     point = point_of(m)
     measurement = fit.measurement
-    if measurement.costs:
+    if measurement.without_data:
         raise ValueError(
-            f"Toys need data to draw, but {listed(measurement.cost_names)} give only "
+            f"Toys need data to draw, but {listed(measurement.without_data)} give only "
             "their χ². Return pulls with residuals=True, or simulate and refit them "
             "yourself."
         )
@@ -140,7 +140,7 @@ def _sampler(
     if not isinstance(truth, Covariance):
         truth = Covariance.known(truth, threshold=0)
     knowledge = knowledge_of(truth).sized(size, "the fit, without masked points,")
-    if knowledge.is_asymmetric:
+    if knowledge.rule:
         raise ValueError(
             "The true covariance of the toys must be symmetric. Toys take the two "
             "sides of each error from the fit."

@@ -1,6 +1,6 @@
 """Parse and check what the user said about the errors. The result is `Knowledge`."""
 
-from .asymmetric import Asymmetric, Sides
+from .asymmetric import Asymmetric
 from .checks import (
     ROUNDING,
     check_eigenvalue,

@@ -1,12 +1,7 @@
-"""Errors that differ below and above a value, and the residual that goes with them.
-
-The covariance is built from the mean σ̄ of the two sides. A difference d between the
-prediction and the value then counts as d σ̄ / σ(d), and nothing else changes.
-"""
+"""Errors that differ below and above a value, as the user gives them."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from ..._basics import (
     Container,
-    Flags,
     Floats,
     Order,
     Sparse,
@@ -32,7 +26,6 @@ from ..._basics import (
 from .component import Component
 
 _RULES = ("pdg", "side")
-_UNDECIDED = 0.01  # errors: so near its value, a prediction is on neither side
 
 
 class Asymmetric:
@@ -114,49 +107,3 @@ def declared(value: Container, is_shift: bool = False) -> Declared:
         return Declared(as_floats(value, "shift"), unit_of(value), labels_of(value))
     errors = as_errors(value)
     return Declared(errors, error_unit(value, errors), labels_of(value))
-
-
-class Sides(NamedTuple):
-    """Each point's total error on both sides, and the mean that the covariance has."""
-
-    minus: Floats
-    plus: Floats
-    mean: Floats
-    is_pdg: Flags  # otherwise the rule is "side"
-
-    @classmethod
-    def joined(cls, terms: Sequence[Sides]) -> Sides:
-        """Return the sides of consecutive data sets."""
-        return cls(*map(np.concatenate, zip(*terms, strict=True)))
-
-    @property
-    def _line(self) -> tuple[Floats, Floats]:
-        """A and B of the PDG's σ(d) = A + B d."""
-        both = self.plus + self.minus
-        return 2 * self.plus * (self.minus / both), (self.plus - self.minus) / both
-
-    def error(self, d: Floats) -> Floats:
-        """Return σ(d), for a prediction that is d above the value."""
-        centre, slope = self._line
-        pdg = centre + slope * np.clip(d, -self.minus, self.plus)
-        return np.where(self.is_pdg, pdg, np.where(d > 0, self.plus, self.minus))
-
-    def scaled(self, d: Floats) -> Floats:
-        """Return d σ̄ / σ(d): what a difference counts as."""
-        return d * (self.mean / self.error(d))
-
-    def stretch(self, d: Floats) -> Floats:
-        """Return the derivative of d σ̄ / σ(d)."""
-        error = self.error(d)
-        undecided = ~self.is_pdg & (np.abs(d) < _UNDECIDED * self.mean)
-        error = np.where(undecided, np.maximum(self.plus, self.minus), error)
-        inside = self.is_pdg & (-self.minus < d) & (d < self.plus)
-        return self.mean / error * np.where(inside, self._line[0] / error, 1)
-
-    def difference(self, scaled: Floats) -> Floats:
-        """Return the d that counts as this much: the inverse of d σ̄ / σ(d)."""
-        pulls = scaled / self.mean
-        centre, slope = self._line
-        pdg = centre / (1 - slope * np.clip(pulls, -1, 1))
-        side = np.where(pulls > 0, self.plus, self.minus)
-        return pulls * np.where(self.is_pdg, pdg, side)

@@ -31,9 +31,8 @@ def check_errors(knowledge: Knowledge) -> None:
             f"The total error of {knowledge.place(int(knowledge.total.argmin()))} is "
             "zero. Give it a positive error, or mask the point."
         )
-    if knowledge.is_asymmetric:
-        sides = knowledge.sides
-        for name, side in ("downward", sides.minus), ("upward", sides.plus):
+    if knowledge.rule:
+        for name, side in zip(("downward", "upward"), knowledge.bars, strict=True):
             if not side.all():
                 raise ValueError(
                     f"The total {name} error of {knowledge.place(int(side.argmin()))} "

@@ -59,7 +59,7 @@ class Component:
     partial: tuple[int, int] | None = None  # a pair whose known entries are not used
     name: str | None = None
     table: int = NO_TABLE  # of several joined ones; see `of_table`
-    from_function: bool = False  # unit errors, which stand for the blocks of a cost
+
     known: bool = False  # independent of every other term of a sum, too
     # A matrix that splits into blocks only once a mask hides some of its entries,
     # with the user's block labels and margin if there were any.
@@ -73,6 +73,12 @@ class Component:
 
     def __len__(self) -> int:
         return len(self.sigma)
+
+    @property
+    def bars(self) -> Floats:
+        """Each point's error below its value, and above it: two rows."""
+        skew = 0 if self.skew is None else self.skew
+        return np.array([self.sigma * (1 - skew), self.sigma * (1 + skew)])
 
     @property
     def has_middle(self) -> bool:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..._basics import Floats, Indices, Order, Unit, conversion
-from .asymmetric import Sides
 from .component import Component
 from .parse import select
 
@@ -32,26 +31,14 @@ class Knowledge:
         return total if len(self.components) > 1 else self.components[0].sigma
 
     @property
-    def is_asymmetric(self) -> bool:
-        """Whether any component has two sides."""
-        return any(c.rule for c in self.components)
+    def rule(self) -> str | None:
+        """The rule of the components that have two sides, if there are any."""
+        return next((c.rule for c in self.components if c.rule), None)
 
     @cached_property
-    def sides(self) -> Sides:
-        """Each point's total error below and above its value."""
-        skews = [0 if c.skew is None else c.skew for c in self.components]
-        minus, plus = (
-            np.hypot.reduce(
-                [
-                    c.sigma * (1 + sign * s)
-                    for c, s in zip(self.components, skews, strict=True)
-                ],
-                axis=0,
-            )
-            for sign in (-1, 1)
-        )
-        is_pdg = all(c.rule != "side" for c in self.components)
-        return Sides(minus, plus, self.total, np.full(len(plus), is_pdg))
+    def bars(self) -> Floats:
+        """Each point's total error below its value, and above it: two rows."""
+        return np.asarray(np.hypot.reduce([c.bars for c in self.components], axis=0))
 
     @property
     def is_diagonal(self) -> bool:

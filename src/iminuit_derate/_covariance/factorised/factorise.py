@@ -30,7 +30,9 @@ from ..declared import (
     known_component,
     rounding_limit,
 )
+from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
+from .sides import residual_map
 from .ties import (
     Tie,
     Ties,
@@ -53,6 +55,7 @@ class Factorisation(NamedTuple):
     sizes: Indices  # number of columns of each block
     ties: list[Tie]  # where C⁰ is not the identity
     weighting: Weighting  # by the assumed covariance
+    residual_map: ResidualMap
     notes: tuple[str, ...]  # what was repaired or dropped
     unannounced: list[str]  # those of them that have had no warning yet
 
@@ -94,6 +97,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         sizes,
         parts.ties,
         weighting,
+        residual_map(knowledge),
         tuple(parts.notes),
         parts.notes,
     )

@@ -198,8 +198,9 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         index = self._inner.index
         errors[index] = self.yerror[index]
         residuals = self.y - self.prediction(args)
-        if self._inner.knowledge.is_asymmetric:
-            errors[index] = self._inner.errors.knowledge.sides.error(-residuals[index])
+        if self._inner.knowledge.rule:
+            residual_map = self._inner.errors.residual_map
+            residuals[index] = -residual_map.symmetric(-residuals[index])
         errors[errors == 0] = np.nan
         pulls: Floats = residuals / errors
         return pulls

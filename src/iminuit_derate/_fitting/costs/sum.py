@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import cast
 
@@ -176,7 +177,7 @@ class Summands(Objective):
     def terms(self, count: int) -> list[Term]:
         is_one_array = self._count == 1
         return [
-            term._replace(positions=range(count) if is_one_array and where else where)
+            replace(term, positions=range(count) if is_one_array and where else where)
             for item, where in self.items
             for term in item.terms(count if is_one_array else len(where))
         ]

@@ -80,7 +80,9 @@ def confirmed(
             return None
         hold(m, best)
     if measurement.has_gradient:
-        best = with_gradient(measurement, best)
+        best, said = with_gradient(measurement, best)
+        for doubt in said:
+            warn(doubt)
     trusted &= not best.wrong_gradient and _has_right_gradient(m, measurement, best)
     return replace(objective_of(m).assess(measurement, best, options), trusted=trusted)
 
@@ -155,7 +157,7 @@ def _check_cost(
     if not np.isfinite(ours):
         return Probe(linear.point.values, cost_at(m, linear.point.values))
     tolerance = _SAME_CHI2 * (abs(ours) + 1) + 1e-6 * abs(m.fval)
-    tolerance += 4 * linear.noise if measurement.costs else 0
+    tolerance += linear.jitter
     cost = cost_at(m, values)
     rise = cost - m.fval
     if abs(rise - ours) > tolerance:  # fval is not always that of the last values

@@ -85,11 +85,17 @@ def _warn_if_nothing_to_derate(measurement: Measurement, objective: Objective) -
     if not objective.functions or measurement.unweighted:
         return
     parts = [
-        c for t in measurement.admissible.terms for c in t.components if not c.known
+        (term, part)
+        for term in measurement.terms
+        for part in term.errors.knowledge.components
+        if not part.known
     ]
-    if len(parts) == 1 and parts[0].from_function and len(parts[0].blocks.names) == 1:
+    if len(parts) != 1:
+        return
+    ((term, part),) = parts
+    if term.inputs is None and len(part.blocks.names) == 1:
         warn(
-            f"Nothing is derated, since {parts[0].blocks.names[0]!r} is the only "
+            f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
             "block. Return a mapping with each data set's part of the cost, or wrap "
             "each part in a DeratedCost and add them."
         )

@@ -98,9 +98,7 @@ def notice_changed_model(m: iminuit.Minuit) -> None:
     if fit is None or state.probe is None:
         return
     values, before = state.probe
-    # A function that minimises or samples inside may differ a little on each call.
-    jitter = 4 * fit.linear.noise if fit.measurement.costs else 0
-    tolerance = _SAME_COST + 1e-9 * abs(before) + jitter
+    tolerance = _SAME_COST + 1e-9 * abs(before) + fit.linear.jitter
     if not abs(cost_at(m, values) - before) <= tolerance:
         state.data = None
 

@@ -60,22 +60,17 @@ class _Frozen(Objective):
         self.doubts = new.doubts
         self.redo = Redo(target) if new.is_curved else None
         # The cost's minimum stays that of the unweighted fit, as its goodness does.
-        is_zero = self.weighted.unweighted and not self.weighted.costs
+        is_zero = self.weighted.unweighted and self.weighted.takes_any_weights
         self.constant = least - (0 if is_zero else new.linear.chi2)
-
-    def _pulls(self, values: Floats) -> Floats:
-        data = self.weighted
-        return data.weighting.whiten(data.residuals(data.predict(values)))
 
     def chi2(self, args: Arguments) -> float:
         values = np.array(args, float).ravel()
-        pulls = self._pulls(values)
+        pulls = self.weighted.pulls(self.weighted.predict(values))
         costs = self.weighted.shares @ self.weighted.parts(values)
         return self.constant + float(pulls @ pulls + costs)
 
     def gradient(self, args: Arguments) -> Floats:
-        values = np.array(args, float).ravel()
-        return self.weighted.slope(values, self._pulls(values))
+        return self.weighted.slope(np.array(args, float).ravel())
 
     def terms(self, count: int) -> list[Term]:
         return list(self.weighted.terms)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ..._basics import Arguments, Facade, Floats, as_floats, warn
 from ..._covariance import block_chi2
-from ..._model import Measurement, padded, why_not_padded
+from ..._model import Measurement
 from ..._statistics import CombinedTest, Statistic, combine_tests
 from .objective import Objective
 
@@ -88,14 +88,14 @@ class ObjectiveCost(Facade[Objective]):
         self._inner.learn_blocks((vector,) if array_call else vector.tolist())
         measurement = Measurement(self._inner.terms(vector.size), array_call)
         residuals = measurement.residuals(measurement.checked_prediction(vector))
-        costs = measurement.parts(vector)
+        parts = measurement.parts(vector)
         measurement.check_no_nan()
-        reason = why_not_padded(measurement, costs)
-        if any(term.costs and term.costs.is_split for term in measurement.terms):
+        reason = measurement.why_untested(parts)
+        if not reason and any(term.block_sizes is None for term in measurement.terms):
             reason = "it needs the ndata of each block, and not only their total"
         if reason:
             raise ValueError(f"There is no test of this cost: {reason}.")
-        data = padded(measurement, residuals, np.empty((len(residuals), 0)), costs)
+        data = measurement.tested(residuals, np.empty((len(residuals), 0)), parts)
         blocks = block_chi2(data.coupling, data.residuals)
         return combine_tests(blocks.chi2, blocks.ndof, statistic=statistic)
 

@@ -29,6 +29,7 @@ from ..._basics import (
 )
 from ..._covariance import (
     Asymmetric,
+    Comparison,
     Covariance,
     Errors,
     Factorisation,
@@ -37,7 +38,7 @@ from ..._covariance import (
     from_errors,
     partition,
 )
-from ..._model import Term
+from ..._model import Points, Term
 from ..._results import Options
 from .columns import (
     as_x,
@@ -157,7 +158,7 @@ class Dataset(Derated):
         self.is_plain = plain
         self.rows[:, -1] = knowledge.total
         self.is_diagonal = knowledge.is_diagonal
-        self._is_asymmetric = knowledge.is_asymmetric
+        self._are_bars = self.is_diagonal and not knowledge.rule
         self.version += 1
         self._bound: float | None = None
         self._errors: Factorisation | None = None
@@ -328,35 +329,26 @@ class Dataset(Derated):
         blocks = ", ".join(map(repr, names[:3])) + (", …" if len(names) > 3 else "")
         return f"the term of {len(self.rows)} points in block {blocks}"
 
+    @property
+    def comparison(self) -> Comparison:
+        """The values in use as they are now, with their errors."""
+        errors = self.errors
+        return Comparison(self.used[:, -2], errors.residual_map, errors.weighting)
+
     def chi2(self, args: Arguments) -> float:
         self._follow_lent_rows()
-        columns = self.used.T
         predicted = self.predict(args)
-        if self._is_asymmetric and len(predicted):
-            predicted = columns[-2] + self.errors.knowledge.sides.scaled(
-                predicted - columns[-2]
-            )
-        if self.is_diagonal or not len(predicted):
+        if self._are_bars or not len(predicted):  # as quick as iminuit, and as lenient
+            columns = self.used.T
             return float(chi2(columns[-2], columns[-1], predicted))
-        pulls = self.errors.weighting.whiten(columns[-2] - predicted)
-        return float(np.square(pulls).sum())
+        return float(np.square(self.comparison.pulls(predicted)).sum())
 
     def gradient(self, args: Arguments) -> Floats:
         self._follow_lent_rows()
-        residuals: Floats = self.used[:, -2] - self.predict(args)
-        stretch: Floats | float = 1.0
-        if self._is_asymmetric and len(residuals):
-            sides = self.errors.knowledge.sides
-            stretch = sides.stretch(-residuals)
-            residuals = -sides.scaled(-residuals)
-        weighted: Floats
-        if self.is_diagonal or not len(residuals):
-            weighted = residuals / self.used[:, -1] / self.used[:, -1]
-        else:
-            weighting = self.errors.weighting
-            weighted = weighting.weights(weighting.whiten(residuals))
-        gradient: Floats = -2 * self.predict_gradient(args) @ (stretch * weighted)
-        return gradient
+        if not len(self.index):
+            return np.zeros(np.size(args))
+        predicted = self.predict(args)
+        return self.comparison.chi2_gradient(predicted, self.predict_gradient(args).T)
 
     def bound(self) -> float:
         if self._bound is None:
@@ -368,19 +360,16 @@ class Dataset(Derated):
         if not len(self.index):
             return []
         check_finite(self.used, lambda row: self.knowledge.place(self.index[row]))
-        gradient = self.predict_gradient if self.grad else None
-        observed = np.array(self.used[:, -2])
-        return [
-            Term(
-                observed,
-                self.errors,
-                self.predict,
-                gradient,
-                range(count),
-                self._unit,
-                curve=curve_of(self.used, self.model),
-            )
-        ]
+        term = Points(
+            observed=np.array(self.used[:, -2]),
+            errors=self.errors,
+            predict=self.predict,
+            gradient=self.predict_gradient if self.grad else None,
+            positions=range(count),
+            unit=self._unit,
+            curve=curve_of(self.used, self.model),
+        )
+        return [term]
 
     def unchanging(self) -> list[object]:
         cached = self._errors, self._usable

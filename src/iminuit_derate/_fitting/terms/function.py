@@ -1,6 +1,6 @@
 """A user's own cost function, seen as blocks."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -24,7 +24,7 @@ from ..._covariance import (
     distinct,
     factorise,
 )
-from ..._model import Costs, Inconsistent, Term, unit_errors
+from ..._model import CostBlocks, Inconsistent, Pulls, Term, unit_errors
 from ..._results import Options
 from .base import overrides
 from .objective import Derated, Summand
@@ -91,7 +91,6 @@ class CostFunction(Derated):
             Labels(np.arange(count), self._blocks.names),
             groups_of(self.given.groups, self._blocks),
             np.arange(count),
-            from_function=True,
             known=self.given.known,
         )
         self._knowledge = Knowledge((part,))
@@ -222,38 +221,28 @@ class CostFunction(Derated):
 
     def terms(self, count: int) -> list[Term]:
         self._faults.clear()
-        knowledge, names = self.knowledge, self._blocks.names
+        kind: Callable[..., Term]
         if self.given.residuals:
             assert self._first is not None
             codes = np.repeat(self._blocks.codes, self._first.sizes)
-            errors = factorise(unit_errors(knowledge, codes))
-            zeros: Floats = np.zeros(len(codes))
-            return [
-                Term(
-                    zeros,
-                    errors,
-                    self.negative_pulls,
-                    None,
-                    range(count),
-                    faults=self._faults,
-                )
-            ]
-        codes = np.repeat(np.arange(len(names)), max(count, 1))
-        errors = factorise(unit_errors(knowledge, codes))
-        zeros = np.zeros(len(codes))
-        costs = Costs(self.parts, names, *self.ndata())
-        predict = partial(_constant, zeros)
-        return [
-            Term(
-                zeros,
-                errors,
-                predict,
-                None,
-                range(count),
-                costs=costs,
-                faults=self._faults,
+            kind = partial(Pulls, predict=self.negative_pulls)
+        else:
+            codes = np.repeat(np.arange(len(self._blocks.names)), max(count, 1))
+            ndata, is_split = self.ndata()
+            kind = partial(
+                CostBlocks,
+                predict=partial(_constant, np.zeros(len(codes))),
+                function=self.parts,
+                ndata=ndata,
+                is_split=is_split,
             )
-        ]
+        term = kind(
+            observed=np.zeros(len(codes)),
+            errors=factorise(unit_errors(self.knowledge, codes)),
+            positions=range(count),
+            faults=self._faults,
+        )
+        return [term]
 
     def unchanging(self) -> list[object]:
         return [self.wrapped]

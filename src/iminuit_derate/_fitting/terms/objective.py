@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
@@ -68,7 +69,7 @@ class Objective(Summand, ABC):
         """Return the checked data of a fit, which holds these parameters fixed."""
         terms = self.terms(len(fixed))
         if not use_grad:
-            terms = [term._replace(gradient=None) for term in terms]
+            terms = [replace(term, gradient=None) for term in terms]
         return Measurement(terms, array_call)
 
     def assess(

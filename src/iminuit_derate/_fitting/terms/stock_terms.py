@@ -10,7 +10,7 @@ from iminuit.cost import Constant, Cost, LeastSquares, NormalConstraint
 
 from ..._basics import Arguments, Floats, Indices
 from ..._covariance import DefaultName, Knowledge, factorise, known_component
-from ..._model import Term
+from ..._model import Curve, Points, Term
 from ..._results import Options
 from ..compat import adapter
 from .columns import check_finite, curve_of
@@ -71,6 +71,7 @@ class _Stock(Summand):
         gradient: Callable[[Arguments], Floats] | None,
         count: int,
         name: str | None = None,
+        curve: Curve | None = None,
     ) -> list[Term]:
         """Return data with known errors, without those whose error is infinite."""
         spread = spread * float(self.cost.errordef) ** (spread.ndim / 2)
@@ -83,7 +84,16 @@ class _Stock(Summand):
         predict = partial(_of_used, predict, used)
         gradient = gradient and partial(_of_used, gradient, used)
         errors = factorise(knowledge.select(used))
-        return [Term(observed[used], errors, predict, gradient, range(count))]
+        return [
+            Points(
+                observed=observed[used],
+                errors=errors,
+                predict=predict,
+                gradient=gradient,
+                positions=range(count),
+                curve=curve,
+            )
+        ]
 
 
 class _Constant(_Stock):
@@ -120,8 +130,7 @@ class _LeastSquares(_Stock):
         gradient = partial(adapter.predict_gradient, cost) if cost.has_grad else None
         name = DefaultName("LeastSquares")
         curve = curve_of(rows[np.isfinite(spread)], adapter.models(cost)[0])
-        terms = self._known(observed, spread, predict, gradient, count, name)
-        return [term._replace(curve=curve) for term in terms]
+        return self._known(observed, spread, predict, gradient, count, name, curve)
 
     def unchanging(self) -> list[object]:
         return adapter.models(self.cost)

@@ -1,0 +1,109 @@
+"""How the difference of a prediction and the data becomes a χ².
+
+The covariance is built from the mean σ̄ of each error's two sides. A real difference d,
+prediction minus value, then counts as a symmetric one e, and the χ² is ‖W e‖². All that
+knows of asymmetric errors is the map between d and e.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._basics import Floats, Indices
+from .weighting import Weighting
+
+
+class ResidualMap:
+    """The map between d and e. This one is the identity, for symmetric errors."""
+
+    is_linear = True
+
+    def symmetric(self, d: Floats) -> Floats:
+        """Return e: what a real difference counts as."""
+        return d
+
+    def real(self, e: Floats) -> Floats:
+        """Return the d that counts as this much."""
+        return e
+
+    def stretched(self, d: Floats, slopes: Floats) -> Floats:
+        """Return ∂e/∂d times a change of the prediction, or times each column."""
+        return slopes
+
+    def pulled_back(self, d: Floats, weights: Floats) -> Floats:
+        """Return the weights of the real differences, given those of e."""
+        return weights
+
+    @staticmethod
+    def joined(maps: Sequence[ResidualMap], sizes: Sequence[int]) -> ResidualMap:
+        """Return the map of consecutive data sets."""
+        if len(maps) == 1 or all(own.is_linear for own in maps):
+            return maps[0]
+        ends = np.cumsum(sizes)
+        rows = [
+            np.arange(end - size, end) for end, size in zip(ends, sizes, strict=True)
+        ]
+        return Patchwork(list(zip(rows, maps, strict=True)))
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork(ResidualMap):
+    """Maps that each act on some of the points. Other points are symmetric."""
+
+    patches: list[tuple[Indices, ResidualMap]]
+    is_linear = False
+
+    def _each(self, method: str, *arrays: Floats) -> Floats:
+        result = arrays[-1].copy()
+        for points, own in self.patches:
+            result[points] = getattr(own, method)(*(a[points] for a in arrays))
+        return result
+
+    def symmetric(self, d: Floats) -> Floats:
+        return self._each("symmetric", d)
+
+    def real(self, e: Floats) -> Floats:
+        return self._each("real", e)
+
+    def stretched(self, d: Floats, slopes: Floats) -> Floats:
+        return self._each("stretched", d, slopes)
+
+    def pulled_back(self, d: Floats, weights: Floats) -> Floats:
+        return self._each("pulled_back", d, weights)
+
+
+@dataclass(eq=False)
+class Comparison:
+    """Measured values, and how a prediction is compared with them."""
+
+    observed: Floats
+    residual_map: ResidualMap
+    weighting: Weighting
+
+    def residuals(self, prediction: Floats) -> Floats:
+        """Return data minus prediction, as the symmetric errors count it."""
+        return -self.residual_map.symmetric(prediction - self.observed)
+
+    def pulls(self, prediction: Floats) -> Floats:
+        """Return the whitened residuals, whose squares add up to the χ²."""
+        return self.weighting.whiten(self.residuals(prediction))
+
+    def stretched(self, prediction: Floats, slopes: Floats) -> Floats:
+        """Return by how much the residuals fall, given how the prediction rises."""
+        return self.residual_map.stretched(prediction - self.observed, slopes)
+
+    def pulled_back(self, prediction: Floats, weights: Floats) -> Floats:
+        """Return the weights of the measured values, given those of the residuals."""
+        return self.residual_map.pulled_back(prediction - self.observed, weights)
+
+    def chi2_gradient(self, prediction: Floats, slopes: Floats) -> Floats:
+        """Return the gradient of the χ², given a row of slopes per point."""
+        weights = self.weighting.weights(self.pulls(prediction))
+        return -2 * self.pulled_back(prediction, weights) @ slopes
+
+    def data_with(self, prediction: Floats, residuals: Floats) -> Floats:
+        """Return the data that would have these residuals."""
+        return prediction - self.residual_map.real(-residuals)

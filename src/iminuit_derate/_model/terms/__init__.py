@@ -1,0 +1,5 @@
+"""The kinds of term that a cost is made of, behind the one interface `Term`."""
+
+from .cost_blocks import CostBlocks, unit_errors
+from .points import Points, Pulls
+from .term import Curve, Drawn, Rows, Term
