@@ -94,7 +94,9 @@ class Profile:
         except ValueError:  # the model has no derivative there
             return Lowest(rise, False, start)
         if self.measurement.failures > failures:
-            found = found and newton_step(end)[1] < NOTICEABLE
+            # At the edge of a rough model, a slope can be lost altogether.
+            is_lost = end.undetermined.sum() > linear.undetermined.sum()
+            found = found and not is_lost and newton_step(end)[1] < NOTICEABLE
         return Lowest(end.chi2 - linear.chi2, found, end.point.values)
 
     def crossing(self, guess: Floats, level: float) -> Crossing:
