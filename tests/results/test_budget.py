@@ -81,7 +81,7 @@ def test_covariance_bound_covers_a_difference_that_errordef_misses():
     bound = m.derating.covariance_bound
     assert np.array(bound) == approx(np.diag([2, 18]))
     assert bound["b", "b"] == approx(18)
-    assert "Some combination needs 2.000: use m.derating.propagate" in str(m)
+    assert "For a combination of parameters, use m.derating.propagate" in str(m)
     assert "combination" not in str(average([1, 2], [1, 3]))
 
 

@@ -52,7 +52,6 @@ from .inputs import (
     is_sparse,
     subset,
 )
-from .lazy import scipy
 from .level import chi2_quantile, describe_level, tail_probability
 from .tables import (
     DOUBTFUL,

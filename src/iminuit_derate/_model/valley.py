@@ -11,8 +11,9 @@ import math
 from functools import partial
 
 import numpy as np
+import scipy
 
-from .._basics import Floats, scipy
+from .._basics import Floats
 from .jacobian import attempt
 from .linear import Linearisation
 from .measurement import Measurement

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from .._basics import DERATED, NAIVE, Axes, Floats, plain, pyplot, scipy
+from .._basics import DERATED, NAIVE, Axes, Floats, plain, pyplot
 from .._toys import Toys, gof_statistic, statistic
 
 

@@ -26,7 +26,7 @@ from .._model import (
     Quantity,
     bends,
 )
-from .._worst_case import Search, Space, WorstCase, largest_factor, single_factors
+from .._worst_case import Space, WorstCase, search_in, single_factors
 from .gof import GoodnessOfFit
 from .limited import any_direction_bound, held_spaces
 from .options import Options
@@ -99,25 +99,12 @@ class Assessment:
         errors = linear.errors * np.sqrt(np.sum(units * (covariance @ units), axis=0))
         return np.where(linear.undetermined, np.inf, errors)
 
-    @property
-    def largest_factor(self) -> float:
-        """The largest own factor found for any combination of the parameters."""
-        linear = self.linear
-        coupling = linear.coupling
-        if (
-            linear.basis.shape[1] <= 1
-            or not coupling.admissible.groups
-            or not linear.tells_blocks_apart
-        ):
-            return 1.0
-        return largest_factor(coupling, linear.basis, linear.response)
-
     def worst_case(self, names: Sequence[str], cl: float) -> WorstCase:
         """Return the worst case for the region of some parameters."""
         directions = self.linear.directions(self.positions(names))
         space = Space(self.linear.coupling, directions)
         method = self.options.method if space.rank > 1 else "worst-case"
-        return WorstCase(Search(space), cl, method)
+        return WorstCase(search_in(space), cl, method)
 
     def warn_if_bent(self, quantity: Quantity, found: Estimates) -> None:
         """Warn about a function that is far from linear over the derated errors."""
@@ -159,7 +146,9 @@ class Assessment:
             if spaces is None:
                 needed = any_direction_bound(linear)
             else:
-                cases = (WorstCase(Search(space), cl, "worst-case") for space in spaces)
+                cases = (
+                    WorstCase(search_in(space), cl, "worst-case") for space in spaces
+                )
                 needed = max((case.at_least(factor) for case in cases), default=factor)
             if needed * EQUAL >= candidate:
                 return candidate
@@ -177,7 +166,7 @@ def assess_factors(
     # If no parameter of interest is left to vary, cover all the others.
     chosen = [i for i in live if options.poi and names[i] in options.poi] or live
     space = Space(linear.coupling, linear.directions(chosen))
-    joint = WorstCase(Search(space), options.cl, options.method)
+    joint = WorstCase(search_in(space), options.cl, options.method)
     errordef, set_by = _errordef(joint, {names[i]: float(factors[i]) for i in chosen})
     return Assessment(
         measurement,

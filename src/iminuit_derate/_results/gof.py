@@ -6,6 +6,7 @@ from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from .._basics import (
     DOUBTFUL,
@@ -16,12 +17,17 @@ from .._basics import (
     Table,
     behind,
     describe_level,
-    scipy,
     shown_name,
     tail_probability,
 )
 from .._covariance import BlockChi2, block_chi2
-from .._worst_case import Nightmare, Search, Space, TailProbability, WorstCase
+from .._worst_case import (
+    Nightmare,
+    Space,
+    TailProbability,
+    WorstCase,
+    search_in,
+)
 from .options import Options
 
 _SHOWN_BLOCKS = 12
@@ -31,7 +37,7 @@ class GoodnessOfFit(Displayed):
     """The test of the model, with its parameters free. Computed when first read."""
 
     def __init__(self, space: Space, residuals: Floats, options: Options) -> None:
-        self._search = Search(space)
+        self._search = search_in(space)
         self._coupling = space.coupling
         self._residuals = residuals
         self._options = options

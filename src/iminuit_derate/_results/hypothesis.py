@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
+import scipy
 
-from .._basics import Cell, Displayed, Floats, Table, scipy, shown_name, warn
+from .._basics import Cell, Displayed, Floats, Table, shown_name, warn
 from .._statistics import Spectrum, tail
-from .._worst_case import Search, Space, TailProbability, covariance_bound
+from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment
 from .limited import any_direction_bound, held_spaces
 
@@ -135,7 +136,7 @@ def worst_test(
     ndof = spaces[0].rank
     if not ndof:
         return ParameterTest(values, 0.0, 0, 1.0, 1.0, 0.0)
-    searches = [Search(space) for space in spaces]
+    searches = [search_in(space) for space in spaces]
     naive = pvalue = target.value(searches[0].assumed)
     if naive < 1:
         found = [search.worst(target).value for search in searches]

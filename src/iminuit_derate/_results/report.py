@@ -21,7 +21,6 @@ from .assumptions import assumptions
 
 SAME = 1 + 1e-6  # factors within this ratio are reported as equal
 _MOST_SEARCHED = 10  # parameters whose joint factor is worth a search just to show it
-_NOTICEABLE = 1 + 1e-4  # a smaller excess does not show in three decimals
 
 
 class Style(NamedTuple):
@@ -107,12 +106,8 @@ def _factor_notes(fit: Assessment) -> list[Cell]:
         notes.append(f"Joint factor{whose} at {level}: {fit.joint.bracket()}.")
     if set(_short(fit)).isdisjoint(fit.poi):
         notes.append(_guarantee(fit))
-    enough = max(fit.errordef, 1) * _NOTICEABLE
-    if (
-        fit.linear.coupling.model_free_bound > enough
-        and (needed := fit.largest_factor) > enough
-    ):
-        notes.append(f"Some combination needs {needed:.3f}: use m.derating.propagate.")
+    if len(fit.factors) > 1:
+        notes.append("For a combination of parameters, use m.derating.propagate.")
     if advice := reweighting_advice(fit):
         notes.append(advice)
     if fit.unweighted and not fit.gains:

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
-from .._basics import Floats, Indices, scipy
+from .._basics import Floats, Indices
 
 
 def log_cdf(x: Floats, ndof: Indices) -> Floats:

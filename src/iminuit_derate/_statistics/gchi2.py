@@ -15,9 +15,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from .._basics import Flags, Floats, scipy
+from .._basics import Flags, Floats
 
 
 class Path(NamedTuple):

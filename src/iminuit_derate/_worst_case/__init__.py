@@ -8,9 +8,10 @@ exceeds it, and *exact* if it is both. Start with the `choose.py` of `bounds`, `
 or `weights`. The symbols are those of the manual's method page.
 """
 
-from .bounds import covariance_bound, single_factors, worst_variances
+from .ask import covariance_bound, search_in, single_factors
+from .bounds import worst_variances
 from .common import Space, TailProbability
 from .nightmare import Nightmare, find_nightmare
-from .search import Search, check_covered_by_paper, largest_factor
+from .search import Search, check_covered_by_paper
 from .weights import COARSE, FINE, Nearby, best_estimators, opening_without_ties
 from .worst_case import WorstCase, check_method

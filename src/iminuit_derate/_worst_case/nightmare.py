@@ -20,8 +20,8 @@ from .._basics import (
     tail_probability,
 )
 from .._covariance import Coupling, Covariance, factorise, knowledge_of
+from .ask import search_in
 from .common import Space
-from .search import Search
 from .worst_case import WorstCase, check_method
 
 MAX_MATRIX = 10_000  # points; the matrix takes 800 MB
@@ -159,7 +159,7 @@ def find_nightmare(
             "The jacobian leaves no degree of freedom, so there are no residuals to "
             "derate. For a fixed model use space='parameters' and no jacobian."
         )
-    worst = WorstCase(Search(chosen), cl, method)
+    worst = WorstCase(search_in(chosen), cl, method)
     _ = worst.found  # a refusal belongs here, and not where the result is read
     return Nightmare(worst)
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from ..._basics import (
     Floats,
@@ -18,7 +19,6 @@ from ..._basics import (
     compact,
     connected,
     is_positive,
-    scipy,
     warn,
 )
 from ..declared import (

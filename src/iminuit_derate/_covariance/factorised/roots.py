@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from ..._basics import Floats, Indices, Sparse, is_positive, members, scipy
+from ..._basics import Floats, Indices, Sparse, is_positive, members
 from ..declared import Component, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits

@@ -7,8 +7,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from ..._basics import Floats, Indices, Sparse, diagonal_blocks, quickest, scipy
+from ..._basics import Floats, Indices, Sparse, diagonal_blocks, quickest
 
 
 class Cluster(NamedTuple):

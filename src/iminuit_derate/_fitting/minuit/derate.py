@@ -8,8 +8,9 @@ from functools import partial
 
 import iminuit
 import numpy as np
+import scipy
 
-from ..._basics import behind, recording, scipy, warn
+from ..._basics import behind, recording, warn
 from ..._results import Derating, Names
 from ..compat import adapter
 from ..minimum import (

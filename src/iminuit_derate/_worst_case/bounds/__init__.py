@@ -2,5 +2,5 @@
 
 from .choose import Bounds
 from .intersection import Inflation
-from .matrix import covariance_bound, intersection_along
-from .single import single_factors, worst_variances
+from .matrix import least_intersection
+from .single import Variances, variances_along, worst_variances

@@ -37,7 +37,7 @@ from ..common import (
 )
 from .intersection import best_intersection, intersection_of_sets
 from .majorants import row_majorant, total_majorant, trace_majorant
-from .single import single_factors
+from .single import variances_along
 
 # Points or variables, for residuals that are no `ColumnProblem`. Work is their cube.
 _MAX_POSED = 600
@@ -64,8 +64,7 @@ class Bounds:
 
     def pose(self, limit: int) -> Problem | None:
         """Return the problem, or None for residuals beyond so many variables."""
-        is_relaxed = any(group.relaxed for group in self.admissible.groups)
-        if is_relaxed or self.space.coupling.opaque:
+        if any(group.relaxed for group in self.admissible.groups):
             return None
         columns = has_columns(self.space)
         small = self._is_small(limit)
@@ -104,7 +103,7 @@ class Bounds:
 
     def is_below(self, target: Quantile, value: float) -> bool:
         """Return whether a bound proves that a quantile stays below a value."""
-        if not (self.trivial or self.space.complement or self.space.coupling.opaque):
+        if not (self.trivial or self.space.complement):
             quick = self._by_trace
             if is_far(quick, value) and sf(quick, value) < target.p:
                 return True
@@ -121,11 +120,10 @@ class Bounds:
             return target.value(self.assumed)
         if space.rank == 1 and not space.complement:
             return target.value(
-                Spectrum.of(single_factors(coupling, space.directions).values)
+                Spectrum.of(variances_along(coupling, space.directions).values)
             )
         bound = target.value(Spectrum.of([coupling.model_free_bound], space.rank))
-        if coupling.opaque:
-            return bound
+
         is_tight = False
         if self.majorant is not None:
             value = target.convex_bound(self.majorant)

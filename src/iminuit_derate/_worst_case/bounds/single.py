@@ -40,15 +40,11 @@ class Variances(NamedTuple):
     exact: Flags  # otherwise the value is a proved bound
 
 
-def single_factors(coupling: Coupling, directions: Floats) -> Variances:
+def variances_along(coupling: Coupling, directions: Floats) -> Variances:
     """Return the largest variance along each of these unit vectors."""
     count = directions.shape[1]
     if not coupling.admissible.groups or not count:
         return Variances(np.ones(count), np.ones(count, bool))
-    if coupling.opaque:
-        return Variances(
-            np.full(count, coupling.model_free_bound), np.zeros(count, bool)
-        )
     values, exact = worst_variances(coupling.admissible, coupling.loads(directions))
     if coupling.reweighted:
         return Variances(values, exact)

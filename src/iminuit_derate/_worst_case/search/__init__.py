@@ -1,4 +1,3 @@
 """Find the worst correlations. `choose` says which algorithm runs when."""
 
 from .choose import Found, Search, check_covered_by_paper
-from .combinations import largest_factor

@@ -16,7 +16,7 @@ row that fits the problem is used. Beyond its size, the value is the bound of `b
 The paper's `greedy` scenario is a candidate and a start wherever there are no ranges,
 up to `_MAX_GREEDY` variables. With ``method="paper"`` it is the only candidate. Where
 `narrowed` may miss the worst case, it gives `patterns` a start. How many starts and
-steps a climb gets is in `effort`. `combinations` is called directly, at any size.
+steps a climb gets is in `effort`.
 """
 
 from functools import cached_property
@@ -81,7 +81,7 @@ class Search:
     def paper(self, target: Target) -> Found:
         """Return the result of the greedy algorithm."""
         check_covered_by_paper(self.admissible)
-        if self.trivial or self.space.coupling.opaque:
+        if self.trivial:
             return self.worst(target)
         problem = self._bounds.problem or self._bounds.pose(_MAX_GREEDY)
         if problem is None or not _greedy_is_feasible(problem):

@@ -11,8 +11,9 @@ known correlation. With nothing barred, the result is a maximum spanning tree.
 """
 
 import numpy as np
+import scipy
 
-from ..._basics import Flags, Floats, Indices, ranks, scipy
+from ..._basics import Flags, Floats, Indices, ranks
 from ..common import Alignment, ColumnProblem, Problem, Scenario
 
 _CHUNK = 1024
