@@ -13,11 +13,11 @@ from ._fitting import (
     DeratedLeastSquares,
     DeratedSum,
     Minuit,
-    Summary,
     average,
     derate,
 )
-from ._results import Budget, Derating, GoodnessOfFit, ParameterTest
+from ._output import Derating, Summary
+from ._results import Budget, GoodnessOfFit, ParameterTest
 from ._statistics import (
     CombinedTest,
     approximate_factor,

@@ -14,7 +14,7 @@ from problems import line_cost
 from pytest import approx
 
 from iminuit_derate import DeratedCost, DeratingWarning, Minuit, Summary, average
-from iminuit_derate._results import summary as storage
+from iminuit_derate._output import stored as storage
 
 # Never edit this file: it stands for what users have saved.
 SAMPLE = Path(__file__).parents[1] / "reference" / "summary_format_1.json"

@@ -76,4 +76,4 @@ from .types import (
     Sparse,
 )
 from .version import VERSION
-from .warnings import DeratingWarning, recorded, recording, warn
+from .warnings import DeratingWarning, warn

@@ -77,6 +77,11 @@ class Measurement(Comparison):
         return other
 
     @property
+    def notes(self) -> list[str]:
+        """What was repaired in the errors. That is said when they are first used."""
+        return [note for term in self.terms for note in term.errors.notes]
+
+    @property
     def takes_any_weights(self) -> bool:
         """Whether each row can have a weight of its own."""
         return not self.part_rows

@@ -9,7 +9,7 @@ import numpy as np
 from .._basics import DERATED, NAIVE, Axes, behind, describe_level, plain, pyplot
 from .._covariance import all_blocks
 from .._fitting import Minuit, derating_of, smooth_contour
-from .._results import Derating
+from .._output import Derating
 from .._worst_case import Nightmare
 
 NAMED_BLOCKS = 25  # more names would overlap

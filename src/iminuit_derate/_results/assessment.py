@@ -86,7 +86,7 @@ class Assessment:
 
     def with_doubts(self, messages: Iterable[str]) -> "Assessment":
         """Return the assessment with these doubts, and those about its covariances."""
-        notes = [note for term in self.measurement.terms for note in term.errors.notes]
+        notes = self.measurement.notes
         doubts = tuple(dict.fromkeys([*notes, *self.doubts, *messages]))
         return self if doubts == self.doubts else replace(self, doubts=doubts)
 

@@ -1,8 +1,9 @@
 """An assessment together with every doubt that the fit raises."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from .._basics import warn
 from .._model import (
     Linearisation,
     Measurement,
@@ -19,15 +20,64 @@ from .options import Options
 def assess(
     measurement: Measurement, linear: Linearisation, options: Options
 ) -> Assessment:
-    """Derate a fit at its minimum, and warn about what is doubtful."""
+    """Derate a fit at its minimum, and note what is doubtful."""
     fit = assess_factors(measurement, linear, options)
     check_signs(measurement, linear)
     factors = np.array(list(fit.factors.values()))
-    for message in (
-        *doubts_about_costs(measurement, linear),
-        *degeneracies(linear),
-        *doubts(measurement, linear, fit.errordef, factors, options.cl),
-        *extrapolation(fit),
-    ):
-        warn(message)
-    return fit
+    return fit.with_doubts(
+        [
+            *_nothing_to_derate(measurement),
+            *doubts_about_costs(measurement, linear),
+            *degeneracies(linear),
+            *doubts(measurement, linear, fit.errordef, factors, options.cl),
+            *extrapolation(fit),
+        ]
+    )
+
+
+def _nothing_to_derate(measurement: Measurement) -> Iterator[str]:
+    """Yield a message on the commonest slip: to wrap the total, and not its parts."""
+    parts = [
+        (term, part)
+        for term in measurement.terms
+        for part in term.errors.knowledge.components
+        if not part.known
+    ]
+    if len(parts) != 1 or measurement.unweighted:
+        return
+    ((term, part),) = parts
+    if term.inputs is None and len(part.blocks.names) == 1:
+        yield (
+            f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
+            "block. Return a mapping with each data set's part of the cost, or wrap "
+            "each part in a DeratedCost and add them."
+        )
+
+
+def remarks(fit: Assessment) -> Iterator[str]:
+    """Yield the doubts that a reader should see, but that need no warning."""
+
+    yield from _outside_their_inputs(fit)
+    if fit.replaced:
+        yield "Minuit has no reliable covariance here, so the Jacobian's is used."
+
+
+def _outside_their_inputs(fit: Assessment) -> Iterator[str]:
+    """Yield a remark on each average that lies outside the values it averages."""
+    linear, measurement = fit.linear, fit.measurement
+    if any(term.inputs is None for term in measurement.terms):
+        return
+    point = linear.point
+    columns = point.values[point.free], linear.jacobian.T, fit.assumed_errors
+    for name, value, slopes, error in zip(fit.factors, *columns, strict=True):
+        inputs = measurement.observed[slopes != 0]
+        is_average = len(inputs) > 1 and (linear.prediction[slopes != 0] == value).all()
+        if (
+            is_average
+            and abs(value - np.clip(value, inputs.min(), inputs.max())) > 0.05 * error
+        ):
+            yield (
+                f"The average {name!r} lies outside its inputs, which run from "
+                f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give some "
+                "a negative weight: see the budget."
+            )

@@ -19,7 +19,7 @@ from .._basics import (
     describe_level,
     tail_probability,
 )
-from .._results import Derating
+from .._output import Derating
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ from iminuit import Minuit, _core, _repr_text, util
 from iminuit.cost import Cost, CostSum, LeastSquares
 
 from ..._basics import Arguments, Floats, Function, Indices
-from ..._results import GoodnessOfFit, Style
+from ..._results import GoodnessOfFit
 
 _PRIVATE_NAMES = {
     Minuit: "_fcn _fmin _fixed _merrors _covariance _last_state _strategy "
@@ -249,11 +249,3 @@ def value(cost: Cost, args: Arguments) -> float:
 def gradient(cost: Cost, args: Arguments) -> Floats:
     """Return a stock cost's gradient, as a sum takes it."""
     return np.ravel(cost._grad(args))
-
-
-def _rounded(value: float | None, *errors: float) -> list[str]:
-    """Return a value, if there is one, and its errors as iminuit's tables show them."""
-    return list(_repr_text.pdg_format(value, *errors))
-
-
-STYLE = Style(util.Matrix, _rounded)

@@ -1,11 +1,12 @@
 """Are Minuit's errors believable, beside those of the Jacobian?"""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import iminuit
 import numpy as np
 
-from ..._basics import Floats, warn
+from ..._basics import Floats
 from ..._model import Linearisation, near_limit
 from ..._results import Assessment
 from ..compat import adapter
@@ -40,7 +41,7 @@ def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
     errors = np.array(m.errors)[free] / scale
     replaced = replaced or _ratios(m, linear).min() < _BELIEVABLE * scale
     if usable and replaced and not fit.replaced:
-        _warn_if_squeezed(m, fit)
+        fit = fit.with_doubts(_squeezed(m, fit))
     if replaced:
         comparable = usable | linear.undetermined
         errors = np.maximum(np.where(comparable, errors, 0), linear.errors)
@@ -68,13 +69,13 @@ def _is_short(m: iminuit.Minuit, linear: Linearisation) -> bool:
     return bool(np.linalg.eigvalsh(whitened).min(initial=1) < _ANY_DIRECTION**2)
 
 
-def _warn_if_squeezed(m: iminuit.Minuit, fit: Assessment) -> None:
-    """Warn where Minuit has bent an error, because it reaches towards a limit."""
+def _squeezed(m: iminuit.Minuit, fit: Assessment) -> Iterator[str]:
+    """Yield a doubt where Minuit has bent an error that reaches towards a limit."""
     linear = fit.linear
     squeezed = np.square(m.errors) < _BELIEVABLE**2 * np.diagonal(m.covariance)
     squeezed = squeezed[linear.point.free] & ~near_limit(linear, fit.errordef)
     if squeezed.any():
-        warn(
+        yield (
             f"A nearby limit squeezes Minuit's error of {linear.point.listed(squeezed)}"
             ", so the Jacobian's is used, and the derating is doubtful. Widen the "
             "limit, or check the coverage with run_toys."

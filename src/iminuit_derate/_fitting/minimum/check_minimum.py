@@ -79,12 +79,12 @@ def confirmed(
                 hold(m, best, valid=False)
             return None
         hold(m, best)
+    doubts: list[str] = []
     if measurement.has_gradient:
-        best, said = with_gradient(measurement, best)
-        for doubt in said:
-            warn(doubt)
-    trusted &= not best.wrong_gradient and _has_right_gradient(m, measurement, best)
-    return replace(objective_of(m).assess(measurement, best, options), trusted=trusted)
+        best, doubts = with_gradient(measurement, best)
+    doubts = doubts or _wrong_gradient(m, measurement, best)
+    fit = objective_of(m).assess(measurement, best, options)
+    return replace(fit.with_doubts(doubts), trusted=trusted and not doubts)
 
 
 def hold(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> None:
@@ -172,15 +172,15 @@ def _check_cost(
     return Probe(values, cost)
 
 
-def _has_right_gradient(
+def _wrong_gradient(
     m: iminuit.Minuit, measurement: Measurement, linear: Linearisation
-) -> bool:
-    """Warn if a gradient that was given to the Minuit itself is not that of the χ²."""
+) -> list[str]:
+    """Return a doubt if a gradient given to the Minuit is not that of the χ²."""
     cost = adapter.cost_of(m)
     plain = adapter.gradient_of(m) == cost.grad and not overrides(cost, "grad")
     is_checked = plain and not objective_of(m).functions  # as the model's own grad
     if adapter.gradient_of(m) is None or is_checked or linear.rough:
-        return True
+        return []
     point = linear.with_steps(_nearby(linear))
     steps = _FINE * (point.values - linear.point.values)[point.free]
     slope = np.zeros(len(steps))
@@ -190,9 +190,8 @@ def _has_right_gradient(
         slope[i] = (ahead - behind) / (2 * steps[i])
     missed = np.abs(np.array(m.grad(point.values))[point.free] - slope)
     wrong = missed > _SAME_SLOPE * (np.abs(slope) + linear.lengths)
-    if wrong.any():
-        warn(
-            f"The grad given to Minuit disagrees with the numerical derivative by "
-            f"{point.listed(wrong)}. Correct it, or pass grad=False."
-        )
-    return not wrong.any()
+    doubt = (
+        "The grad given to Minuit disagrees with the numerical derivative by "
+        f"{point.listed(wrong)}. Correct it, or pass grad=False."
+    )
+    return [doubt] if wrong.any() else []

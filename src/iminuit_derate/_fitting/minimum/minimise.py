@@ -1,15 +1,14 @@
 """Run a minimiser at errordef 1, and leave the fit derated or failed."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import iminuit
 
-from ..._basics import behind, recorded, recording, warn
-from ..._model import Measurement
-from ..._results import Assessment, Derating
+from ..._basics import behind, warn
+from ..._output import Derating
+from ..._results import Assessment
 from ..._worst_case import check_covered_by_paper
 from ..compat import adapter
-from ..terms import Objective
 from .check_errors import with_checked_errors
 from .check_minimum import confirmed, hold
 from .rescale import fall_back, rescale
@@ -25,7 +24,6 @@ from .state import (
 )
 
 
-@recording()
 def minimise(
     m: iminuit.Minuit, run: Callable[[], object], moves: bool, persists: bool
 ) -> None:
@@ -40,8 +38,7 @@ def minimise(
     measurement = known.measurement if known else measurement_of(m)
     if state.options.method == "paper":
         check_covered_by_paper(measurement.admissible)
-    if moves or not known:
-        _warn_if_nothing_to_derate(measurement, objective_of(m))
+
     refit = m.fmin is not None
     errordef = m.errordef
     calls = m.nfcn
@@ -67,7 +64,7 @@ def minimise(
         if fit is None:
             measurement.check_no_nan()  # the likely cause
         with ending_at_best_fit(m):
-            adopt(m, fit)
+            adopt(m, fit, known.doubts if known else ())
     except BaseException:
         if m.nfcn == calls and m.fmin is fmin:  # nothing ran
             if was_current:
@@ -78,27 +75,6 @@ def minimise(
             state.data = None
             fall_back(m)
         raise
-
-
-def _warn_if_nothing_to_derate(measurement: Measurement, objective: Objective) -> None:
-    """Warn about the commonest slip: to wrap the total, and not its parts."""
-    if not objective.functions or measurement.unweighted:
-        return
-    parts = [
-        (term, part)
-        for term in measurement.terms
-        for part in term.errors.knowledge.components
-        if not part.known
-    ]
-    if len(parts) != 1:
-        return
-    ((term, part),) = parts
-    if term.inputs is None and len(part.blocks.names) == 1:
-        warn(
-            f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
-            "block. Return a mapping with each data set's part of the cost, or wrap "
-            "each part in a DeratedCost and add them."
-        )
 
 
 def migrad_and_hesse(m: iminuit.Minuit) -> None:
@@ -114,15 +90,21 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
         m.hesse()
 
 
-def adopt(m: iminuit.Minuit, fit: Assessment | None) -> None:
-    """Put a fit on the scale of its assessment, or of the bound if it has none."""
+def adopt(m: iminuit.Minuit, fit: Assessment | None, said: Sequence[str] = ()) -> None:
+    """Put a fit on the scale of its assessment, or of the bound if it has none.
+
+    This is the one place where the doubts of a fit become warnings, unless `said`.
+    """
     if fit is None:
         fall_back(m)
         return
     state = state_of(m)
-    fit = with_checked_errors(m, fit).with_doubts(recorded())
+    fit = with_checked_errors(m, fit)
+    for doubt in fit.doubts:
+        if doubt not in (*said, *fit.measurement.notes):
+            warn(doubt)
     if state.derating is None or behind(state.derating) is not fit:
-        state.derating = Derating(fit, adapter.STYLE)
+        state.derating = Derating(fit)
     rescale(m, fit.errordef)
     state.parameters = parameters_of(m)
     adapter.attach_gof(m, fit.gof)

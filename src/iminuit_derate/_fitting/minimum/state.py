@@ -36,7 +36,8 @@ import numpy as np
 
 from ..._basics import Floats, behind
 from ..._model import Measurement, Point
-from ..._results import Assessment, Derating, Options
+from ..._output import Derating
+from ..._results import Assessment, Options
 from ..compat import adapter
 from ..terms import Objective, ObjectiveCost, is_derating
 

@@ -3,4 +3,3 @@
 from .derate import derate
 from .minuit import Minuit, derating_of
 from .scans import smooth_contour
-from .summary import Summary

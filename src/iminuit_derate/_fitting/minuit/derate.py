@@ -10,8 +10,9 @@ import iminuit
 import numpy as np
 import scipy
 
-from ..._basics import behind, recording, warn
-from ..._results import Derating, Names
+from ..._basics import behind, warn
+from ..._output import Derating
+from ..._results import Names
 from ..compat import adapter
 from ..minimum import (
     FitState,
@@ -32,7 +33,6 @@ from .scans import Scans
 _FAR_EDM = 0.02  # times tol: ten times the distance at which MIGRAD stops
 
 
-@recording()
 def derate(
     m: iminuit.Minuit,
     *,
@@ -89,7 +89,9 @@ def derate(
     adapter.set_merrors(twin)
     if known:
         fit = objective.assess(known.measurement, known.linear, options)
-        adopt(twin, replace(fit, trusted=known.trusted, doubts=known.doubts))
+        said = set(known.doubts) - set(fit.doubts)
+        fit = replace(fit.with_doubts(known.doubts), trusted=known.trusted)
+        adopt(twin, fit, [*said])
     elif twin.fmin.algorithm == "Migrad" and twin.fmin.edm > _FAR_EDM * twin.tol:
         twin.migrad()  # a stock fit stops within a distance that grows with errordef
     elif stale:

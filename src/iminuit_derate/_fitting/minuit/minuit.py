@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..._basics import behind, warn
 from ..._model import Quantity
-from ..._results import EQUAL, Derating, ParameterTest, tensions
+from ..._output import Derating, Summary
+from ..._results import EQUAL, ParameterTest, result_of, tensions
 from ..compat import adapter
 from ..minimum import (
     FitState,
@@ -32,9 +33,9 @@ from ..minimum import (
 from ..terms import FunctionCost, ObjectiveCost, derated_cost
 from .from_fit import check_adds_up, fit_like
 from .hypothesis import parameter_test
+from .intervals import with_intervals
 from .reweighted import reweighted
 from .scans import Scans
-from .summary import Summary, summarise
 
 _NO_DERATING = {
     Stage.UNFITTED: "",
@@ -228,7 +229,7 @@ class Minuit(Scans):
     def summary(self) -> Summary:
         """Return the result without the model or the data, to quote, save or reuse."""
         with ending_at_best_fit(self):
-            return summarise(self, derating_of(self))
+            return Summary(with_intervals(result_of(behind(derating_of(self))), self))
 
     def reset(self) -> Minuit:
         """Return to the starting values, with no derating."""

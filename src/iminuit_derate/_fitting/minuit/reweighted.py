@@ -11,7 +11,7 @@ from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
-from ..._basics import Arguments, Floats, behind, warn
+from ..._basics import Arguments, Floats, behind
 from ..._model import (
     Linearisation,
     Measurement,
@@ -23,6 +23,7 @@ from ..._model import (
     one_estimate,
     weighted_as,
 )
+from ..._output import gains_table
 from ..._results import (
     Assessment,
     Options,
@@ -30,7 +31,6 @@ from ..._results import (
     Reweighted,
     assess,
     assess_factors,
-    gains_table,
     reweight,
 )
 from ..compat import adapter
@@ -112,7 +112,7 @@ class _Frozen(Objective):
             plain = origin.measurement
             best = descend(plain, weighted_as(plain, linear)).linear
             origin = assess_factors(plain, best, plain_options)
-        fit = replace(fit, gof=origin.gof, unweighted=origin, doubts=self.doubts)
+        fit = replace(fit.with_doubts(self.doubts), gof=origin.gof, unweighted=origin)
         return replace(fit, gains=self.gains, redo=self.redo) if is_same else fit
 
 
@@ -154,8 +154,7 @@ def reweighted(
     new = reweight(origin, target)
     if callable(target):
         origin.warn_if_bent(target, one_estimate(origin.linear, target))
-    for doubt in new.doubts:
-        warn(doubt)
+
     values = origin.linear.point.values
     point = new.linear.with_steps(new.linear.point.values)
     in_one = adapter.takes_array(m)

@@ -9,11 +9,17 @@ import numpy as np
 
 from .._basics import Displayed, Facade, Floats, Function, Table
 from .._model import Quantity, describe, estimates, one_estimate
-from .._worst_case import Nightmare, covariance_bound
-from .assessment import Assessment, marked_errors
-from .budget import Budget
-from .gof import GoodnessOfFit
-from .report import Style, report
+from .._results import (
+    Assessment,
+    Budget,
+    GoodnessOfFit,
+    Result,
+    marked_errors,
+    result_of,
+)
+from .._worst_case import Nightmare
+from .numbers import named_matrix
+from .report import report
 
 
 class _Pair(NamedTuple):
@@ -41,9 +47,9 @@ class Propagated(_Pair):
 class Derating(Facade[Assessment], Displayed):
     """What unknown correlations can do to one fit."""
 
-    def __init__(self, fit: Assessment, style: Style) -> None:
-        super().__init__(fit)
-        self._style = style
+    @cached_property
+    def _result(self) -> Result:
+        return result_of(self._inner)
 
     @property
     def errordef(self) -> float:
@@ -86,16 +92,8 @@ class Derating(Facade[Assessment], Displayed):
         It is for passing a result on. For derived quantities and error bands,
         `propagate` gives smaller errors.
         """
-        linear = self._inner.linear
-        point = self._inner.linear.point
-        bound = covariance_bound(linear.coupling, linear.basis)
-        free = linear.response.T @ bound @ linear.response
-        free = (free + free.T) / 2
-        free[linear.undetermined, linear.undetermined] = np.inf
-        matrix = self._style.matrix(point.names)
-        np.asarray(matrix)[...] = 0
-        np.asarray(matrix)[np.ix_(point.free, point.free)] = free
-        return matrix
+        result = self._result
+        return named_matrix([*result.values], result.covariance_bound.value)
 
     @property
     def jacobian(self) -> Floats:
@@ -184,7 +182,7 @@ class Derating(Facade[Assessment], Displayed):
 
     @cached_property
     def _report(self) -> list[Table]:
-        return report(self._inner, self._style)
+        return report(self._result, self._inner)
 
     def _tables(self) -> list[Table]:
         return self._report

@@ -8,8 +8,7 @@ import scipy
 from .._basics import Cell, Floats, Labels, Table, orthonormal_basis, shown_name
 from .._covariance import all_blocks
 from .._model import Quantity, describe, estimates
-from .assessment import Assessment, worst_errors
-from .reweighting import Reweighted
+from .._results import Assessment, Reweighted, worst_errors
 
 _SHOWN_BLOCKS = 12
 

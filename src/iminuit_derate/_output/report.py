@@ -1,45 +1,33 @@
 """The report of a fit: what to quote, what that rests on, and what is in doubt."""
 
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
-
 import numpy as np
 
 from .._basics import (
     DOUBTFUL,
     GOOD,
     Cell,
-    Floats,
     Marked,
     Table,
     describe_level,
     tables_of,
 )
-from .advice import reweighting_advice
-from .assessment import Assessment
-from .assumptions import assumptions
+from .._results import Assessment, Result, reweighting_advice
+from .numbers import rounded
 
 SAME = 1 + 1e-6  # factors within this ratio are reported as equal
 _MOST_SEARCHED = 10  # parameters whose joint factor is worth a search just to show it
 
 
-class Style(NamedTuple):
-    """What results borrow from iminuit, which this stage does not import."""
-
-    matrix: Callable[[Sequence[str]], Floats]  # makes one that is indexed by name
-    rounded: Callable[..., list[str]]  # a value or None, and its errors, as text
-
-
-def report(fit: Assessment, style: Style) -> list[Table]:
+def report(result: Result, fit: Assessment) -> list[Table]:
     """Return the tables of a fit, the most important first."""
     unweighted = fit.unweighted or fit
-    tables = [_result(fit, style)]
+    tables = [_result(result, fit)]
     if fit.gof:
         tables.append(tables_of(fit.gof)[0])
-    notes: list[Cell] = [*assumptions(fit)]
+    notes: list[Cell] = [*result.assumptions]
     if not fit.gof:
         notes.insert(0, f"There is no goodness of fit: {unweighted.why_no_gof}.")
-    doubts = all_doubts(fit)
+    doubts = result.doubts
     notes += [Marked(f"! {doubt}", DOUBTFUL) for doubt in doubts]
     title = "Assumptions and doubts" if doubts else "Assumptions"
     tables.append(Table(title, [], [], notes))
@@ -50,32 +38,22 @@ def report(fit: Assessment, style: Style) -> list[Table]:
     return tables + (tables_of(fit.gof)[1:] if fit.gof else [])
 
 
-def all_doubts(fit: Assessment) -> list[str]:
-    """Return the warnings of a fit, and the remarks that needed none."""
-    doubts = [*fit.doubts, *_outside_their_inputs(fit)]
-    if fit.replaced:
-        doubts.append(
-            "Minuit has no reliable covariance here, so the Jacobian's is used."
-        )
-    return doubts
-
-
 def _short(fit: Assessment) -> list[str]:
     """Return the parameters that errordef does not cover."""
     return [name for name, own in fit.factors.items() if own > fit.errordef * SAME]
 
 
-def _result(fit: Assessment, style: Style) -> Table:
-    point = fit.linear.point
+def _result(result: Result, fit: Assessment) -> Table:
     short = _short(fit)
     rows: list[list[Cell]] = []
-    columns = point.values[point.free], fit.errors, fit.assumed_errors, fit.exact
-    for name, value, error, naive, exact in zip(fit.factors, *columns, strict=True):
-        factor: Cell = f"{'' if exact else '≤ '}{fit.factors[name]:.3f}"
+    for name, error in result.errors.items():
+        value = result.values[name]
+        naive = result.naive_errors[name]
+        factor: Cell = f"{'≤ ' * (name in result.bounded)}{fit.factors[name]:.3f}"
         if name in short:
             factor = Marked(f"! {factor}", DOUBTFUL)
-        quoted = " ± ".join(style.rounded(value, error))
-        sizes = [quoted, *style.rounded(None, naive)]
+        quoted = " ± ".join(rounded(value, error))
+        sizes = [quoted, *rounded(None, naive)]
         if error == np.inf:
             sizes = ["not determined", ""]
         rows.append([name, *sizes, factor])
@@ -86,7 +64,7 @@ def _result(fit: Assessment, style: Style) -> Table:
         cure = "" if fit.options.method == "paper" else " MINOS uses the own factor."
         text = f"! Own factor above errordef: m.errors is too small.{cure}"
         notes.append(Marked(text, DOUBTFUL))
-    if not fit.exact.all():
+    if result.bounded:
         notes.append("≤ marks a proved bound, where the exact value is out of reach.")
     heads = ["Parameter", "Value ± worst-case error", "Naive error", "Own factor"]
     return Table("Result to quote", heads, rows, notes)
@@ -134,24 +112,3 @@ def _is_settled_unsearched(fit: Assessment) -> bool:
     """Return whether the joint factor is costly to find, and proved not to matter."""
     is_costly = fit.joint.ndof > _MOST_SEARCHED and fit.set_by is not None
     return is_costly and fit.joint.is_proved_below(fit.errordef * SAME)
-
-
-def _outside_their_inputs(fit: Assessment) -> Iterator[str]:
-    """Yield a remark on each average that lies outside the values it averages."""
-    linear, measurement = fit.linear, fit.measurement
-    if any(term.inputs is None for term in measurement.terms):
-        return
-    point = linear.point
-    columns = point.values[point.free], linear.jacobian.T, fit.assumed_errors
-    for name, value, slopes, error in zip(fit.factors, *columns, strict=True):
-        inputs = measurement.observed[slopes != 0]
-        is_average = len(inputs) > 1 and (linear.prediction[slopes != 0] == value).all()
-        if (
-            is_average
-            and abs(value - np.clip(value, inputs.min(), inputs.max())) > 0.05 * error
-        ):
-            yield (
-                f"The average {name!r} lies outside its inputs, which run from "
-                f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give some "
-                "a negative weight: see the budget."
-            )

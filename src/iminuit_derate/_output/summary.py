@@ -6,40 +6,27 @@ import math
 import os
 import re
 from collections.abc import Hashable
-from copy import deepcopy
-from typing import Any, cast
+from typing import Any
 
-import iminuit
 import numpy as np
 from iminuit.pdg_format import latex, pdg_format
 
-from ..._basics import (
+from .._basics import (
     DOUBTFUL,
-    VERSION,
     Cell,
     Displayed,
     Floats,
     Labels,
     Marked,
     Table,
-    behind,
     describe_level,
     is_one_label,
     warn,
 )
-from ..._covariance import DefaultName
-from ..._results import (
-    FORMAT,
-    Derating,
-    Record,
-    all_doubts,
-    assumptions,
-    checked_record,
-    read_record,
-    write_record,
-)
-from ..compat import adapter
-from ..minimum import state_of
+from .._covariance import DefaultName
+from .._results import Result
+from .numbers import named_matrix, rounded
+from .stored import Record, from_fields, read_record, to_fields, write_record
 
 _LATEX = str.maketrans(
     {character: "\\" + character for character in "&%$#_{}"}
@@ -64,85 +51,75 @@ class Summary(Displayed):
     infinite error, and a fixed one has only a value.
     """
 
-    _record: Record
+    _inner: Result
 
-    def __init__(self, record: Record) -> None:
-        object.__setattr__(self, "_record", checked_record(record))
+    def __init__(self, record: Record | Result) -> None:
+        result = record.filled() if isinstance(record, Result) else from_fields(record)
+        object.__setattr__(self, "_inner", result)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"A Summary is frozen, so {name} cannot be set.")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Summary) and self._record == other._record
-
-    def _by_name(self, field: str) -> dict[str, Any]:
-        entries = self._record[field]
-        return {
-            name: math.inf if entries[name] is None else entries[name]
-            for name in self._record["parameters"]
-            if name in entries
-        }
+        return isinstance(other, Summary) and self.to_dict() == other.to_dict()
 
     @property
     def values(self) -> dict[str, float]:
         """The best fit of every parameter."""
-        return self._by_name("values")
+        return dict(self._inner.values)
 
     @property
     def errors(self) -> dict[str, float]:
         """The worst-case error of each free parameter: the one to quote."""
-        return self._by_name("errors")
+        return dict(self._inner.errors)
 
     @property
     def naive_errors(self) -> dict[str, float]:
         """The errors if the assumed correlations were the true ones."""
-        return self._by_name("naive_errors")
+        return dict(self._inner.naive_errors)
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The (lower, upper) offsets of each valid interval that MINOS has found."""
-        return {name: (a, b) for name, (a, b) in self._by_name("intervals").items()}
+        return {name: own[:2] for name, own in self._inner.intervals.items()}
 
     @property
     def covariance_bound(self) -> Floats:
         """As `Derating.covariance_bound`: over all parameters, and indexed by name."""
-        matrix: Floats = adapter.STYLE.matrix(tuple(self._record["parameters"]))
-        entries = np.array(self._record["covariance_bound"], float)
-        np.asarray(matrix)[...] = np.where(np.isnan(entries), np.inf, entries)
-        return matrix
+        return named_matrix([*self._inner.values], self._inner.covariance_bound.value)
 
     @property
     def chi2(self) -> float | None:
         """The plain χ², or None if the fit has no goodness of fit."""
-        return cast("float | None", self._record["chi2"])
+        return test.chi2 if (test := self._inner.goodness.value) else None
 
     @property
     def ndof(self) -> int | None:
         """Its degrees of freedom, or None."""
-        return cast("int | None", self._record["ndof"])
+        return test.ndof if (test := self._inner.goodness.value) else None
 
     @property
     def pvalue(self) -> float | None:
         """The conservative p-value, or None."""
-        return cast("float | None", self._record["pvalue"])
+        return test.pvalue if (test := self._inner.goodness.value) else None
 
     @property
     def assumptions(self) -> list[str]:
         """What was taken as known, unknown or independent."""
-        return list(self._record["assumptions"])
+        return list(self._inner.assumptions)
 
     @property
     def warnings(self) -> list[str]:
         """Every doubt that the fit raised."""
-        return list(self._record["warnings"])
+        return list(self._inner.doubts)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes, as plain Python types."""
-        return deepcopy(self._record)
+        return to_fields(self._inner)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the summary as JSON, which every later release will open."""
-        write_record(self._record, path)
+        write_record(self.to_dict(), path)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Summary:
@@ -151,7 +128,6 @@ class Summary(Displayed):
 
     def to_table(self) -> tuple[list[list[str]], list[str]]:
         """Return (rows, headers) of rounded texts, for tabulate or pandas."""
-        rounded = adapter.STYLE.rounded
         errors, naive, intervals = self.errors, self.naive_errors, self.intervals
         rows = []
         for name, value in self.values.items():
@@ -164,7 +140,7 @@ class Summary(Displayed):
                 ends = [
                     end + self._level(name) for end in rounded(None, *intervals[name])
                 ]
-            at_most = "≤ " if name in self._record["bounded"] else ""
+            at_most = "≤ " if name in self._inner.bounded else ""
             rows.append(
                 [name, shown, at_most + error, *rounded(None, naive[name]), *ends]
             )
@@ -180,12 +156,12 @@ class Summary(Displayed):
         return [row[:width] for row in rows], heads[:width]
 
     def _why_no_error(self, name: str) -> str | None:
-        if name not in self._record["errors"]:
+        if name not in self._inner.errors:
             return "fixed"
-        return "not determined" if self._record["errors"][name] is None else None
+        return "not determined" if self._inner.errors[name] == math.inf else None
 
     def _level(self, name: str) -> str:
-        cl = self._record["interval_levels"][name]
+        cl = self._inner.intervals[name].level
         return "" if cl == 1 else f" ({describe_level(cl)})"
 
     def to_latex(self) -> str:
@@ -197,7 +173,7 @@ class Summary(Displayed):
             row = [name.translate(_LATEX), f"{_in_math(value)} ({reason})", "", ""]
             if not reason:
                 row[1:3] = _in_math(value, errors[name]), _in_math(value, naive[name])
-                row[1] += " (bound)" * (name in self._record["bounded"])
+                row[1] += " (bound)" * (name in self._inner.bounded)
             if name in intervals:
                 lower, upper = intervals[name]
                 level = self._level(name).translate(_LATEX).replace("σ", r"$\sigma$")
@@ -232,7 +208,9 @@ class Summary(Displayed):
         -------
         DeratedLeastSquares
         """
-        from ..costs import direct_cost  # which needs the Minuit, as that needs this
+        from .._fitting.costs import (
+            direct_cost,  # which needs the Minuit, as that needs this
+        )
 
         if not (is_one_label(blocks) and is_one_label(groups)):
             raise ValueError("A summary is one block. Give one label, and one group.")
@@ -269,45 +247,3 @@ def _in_math(value: float, error: float | tuple[float, float] | None = None) -> 
             "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:g}") + "$"
         )
     return f"${pdg_format(value, error, format=latex)}$"
-
-
-def summarise(m: iminuit.Minuit, derating: Derating) -> Summary:
-    """Return the summary of a fit that is up to date."""
-    fit = behind(derating)
-    names = list(map(str, fit.factors))
-    gof = derating.gof
-    doubts = all_doubts(fit)
-    intervals = {}
-    for name, interval in m.merrors.items():
-        if not interval.is_valid:
-            doubts.append(f"MINOS has found no valid interval of {name!r}.")
-            continue
-        intervals[name] = [float(interval.lower), float(interval.upper)]
-        if interval.at_lower_limit or interval.at_upper_limit:
-            doubts.append(f"The MINOS interval of {name!r} ends at a limit.")
-
-    def stored(numbers: Floats) -> Any:
-        return np.where(np.isfinite(numbers), numbers, cast(Any, None)).tolist()
-
-    levels = state_of(m).minos_levels
-    return Summary(
-        {
-            "format": FORMAT,
-            "version": VERSION,
-            "parameters": list(map(str, m.parameters)),
-            "values": dict(zip(map(str, m.parameters), m.values, strict=True)),
-            "errors": dict(zip(names, stored(fit.errors), strict=True)),
-            "naive_errors": dict(zip(names, stored(fit.assumed_errors), strict=True)),
-            "bounded": [
-                n for n, exact in zip(names, fit.exact, strict=True) if not exact
-            ],
-            "intervals": intervals,
-            "interval_levels": {name: float(levels.get(name, 1)) for name in intervals},
-            "covariance_bound": stored(np.asarray(derating.covariance_bound)),
-            "chi2": gof.chi2 if gof else None,
-            "ndof": gof.ndof if gof else None,
-            "pvalue": float(gof.pvalue) if gof else None,
-            "assumptions": assumptions(fit),
-            "warnings": doubts,
-        }
-    )

@@ -2,7 +2,7 @@
 
 The manual lists the fields. Within format 1 a field may be added, since readers ignore
 those that they do not know. To change or remove one, raise `FORMAT`, and have
-`checked_record` turn each older format into the new one.
+`from_fields` turn each older format into the new one.
 """
 
 import json
@@ -11,14 +11,79 @@ import sys
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
-from .._basics import VERSION
+import numpy as np
+
+from .._basics import VERSION, Floats
+from .._results import Goodness, Interval, Result, given
 
 FORMAT = 1
 MAX_BYTES = 100_000_000  # about 2,000 parameters
 
 Record: TypeAlias = dict[str, Any]  # of plain types; None stands for an infinite error
+
+
+def to_fields(result: Result) -> Record:
+    """Return a result as plain types."""
+    goodness = result.goodness.value
+    intervals = result.intervals.items()
+    return {
+        "format": FORMAT,
+        "version": result.version,
+        "parameters": list(result.values),
+        "values": dict(result.values),
+        "errors": {name: _stored(e) for name, e in result.errors.items()},
+        "naive_errors": {name: _stored(e) for name, e in result.naive_errors.items()},
+        "bounded": list(result.bounded),
+        "intervals": {name: [own.lower, own.upper] for name, own in intervals},
+        "interval_levels": {name: own.level for name, own in intervals},
+        "covariance_bound": _stored(result.covariance_bound.value),
+        "chi2": goodness and goodness.chi2,
+        "ndof": goodness and goodness.ndof,
+        "pvalue": goodness and goodness.pvalue,
+        "assumptions": list(result.assumptions),
+        "warnings": list(result.doubts),
+    }
+
+
+def from_fields(record: Any) -> Result:
+    """Return the result that these fields hold, or say what is wrong with them."""
+    _check(record)
+
+    def by_name(field: str) -> dict[str, Any]:
+        entries = record[field]
+        return {
+            name: np.inf if entries[name] is None else entries[name]
+            for name in record["parameters"]
+            if name in entries
+        }
+
+    test = [record[field] for field in ("chi2", "ndof", "pvalue")]
+    return Result(
+        values=by_name("values"),
+        errors=by_name("errors"),
+        naive_errors=by_name("naive_errors"),
+        bounded=tuple(record["bounded"]),
+        covariance_bound=given(_matrix(record["covariance_bound"])),
+        goodness=given(None if None in test else Goodness(*test)),
+        assumptions=tuple(record["assumptions"]),
+        doubts=tuple(record["warnings"]),
+        intervals={
+            name: Interval(lower, upper, record["interval_levels"][name])
+            for name, (lower, upper) in by_name("intervals").items()
+        },
+        version=record["version"],
+    )
+
+
+def _stored(numbers: Any) -> Any:
+    return np.where(np.isfinite(numbers), numbers, cast(Any, None)).tolist()
+
+
+def _matrix(rows: list[list[float | None]]) -> Floats:
+    entries = np.array(rows, float)
+    return np.where(np.isnan(entries), np.inf, entries)
 
 
 def write_record(record: Record, path: str | os.PathLike[str]) -> None:
@@ -56,7 +121,8 @@ def read_record(path: str | os.PathLike[str]) -> Record:
             record = json.loads(data, object_pairs_hook=_without_repeats)
         except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
             raise ValueError(f"it is damaged, or no JSON ({error})") from None
-        return checked_record(record)
+        _check(record)
+        return cast(Record, record)
     except ValueError as fault:
         raise ValueError(f"Cannot load {os.fspath(path)!r}: {fault}.") from None
 
@@ -69,8 +135,8 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
     return record
 
 
-def checked_record(record: Any) -> Record:
-    """Return the fields of a summary, and refuse a record that lacks or garbles one."""
+def _check(record: Any) -> None:
+    """Refuse a record that lacks a field, or garbles one."""
     number = record.get("format") if isinstance(record, dict) else None
     if type(number) is not int or number < 1:
         raise ValueError("it is no saved Summary, since it has no 'format' number")
@@ -110,7 +176,6 @@ def checked_record(record: Any) -> Record:
     for name, is_valid in fields.items():
         if name not in record or not is_valid(record[name]):
             raise ValueError(f"it is damaged: its {name!r} is missing or not valid")
-    return {"format": FORMAT} | {name: record[name] for name in fields}
 
 
 def _is_number(value: Any) -> bool:

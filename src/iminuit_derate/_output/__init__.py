@@ -1,0 +1,5 @@
+"""Views of a `Result`: the report, the summary, its file and its LaTeX."""
+
+from .derating import Derating
+from .gains import gains_table
+from .summary import Summary
