@@ -2,7 +2,7 @@
 
 from .check_minimum import confirmed
 from .minimise import adopt, migrad_and_hesse, minimise
-from .rescale import fall_back, rescale, rescaled
+from .rescale import fall_back, rescale_by_hand, rescaled
 from .state import (
     FitState,
     Stage,

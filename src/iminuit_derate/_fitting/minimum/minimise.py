@@ -13,6 +13,7 @@ from .check_errors import with_checked_errors
 from .check_minimum import confirmed, hold
 from .rescale import fall_back, rescale
 from .state import (
+    NO_DATA,
     assessment_of,
     ending_at_best_fit,
     has_new_data,
@@ -72,7 +73,7 @@ def minimise(
             rescale(m, errordef)
         else:  # whatever Minuit holds now is unchecked
             adapter.forget_minimum(m)
-            state.data = None
+            state.data = NO_DATA
             fall_back(m)
         raise
 

@@ -24,6 +24,20 @@ def rescale(m: iminuit.Minuit, errordef: float) -> None:
             np.asarray(m.covariance)[np.ix_(free, free)] = matrix
 
 
+def rescale_by_hand(m: iminuit.Minuit, errordef: float) -> None:
+    """Do the same for a fit that may have been edited, where iminuit does not."""
+    if m.fmin is not None and not adapter.is_current(m):
+        ratio = errordef / m.errordef
+        free = np.flatnonzero(~np.array(m.fixed))
+        errors = np.array(m.errors)[free] * ratio**0.5
+        adapter.set_errors(m, free, errors)
+        if m.covariance is not None:
+            np.asarray(m.covariance)[...] *= ratio
+        adapter.set_errordef(m, errordef)
+    else:
+        rescale(m, errordef)
+
+
 @contextmanager
 def rescaled(m: iminuit.Minuit, errordef: float) -> Iterator[None]:
     """Set errordef for a while."""

@@ -41,6 +41,7 @@ from ..._results import Assessment, Options
 from ..compat import adapter
 from ..terms import Objective, ObjectiveCost, is_derating
 
+NO_DATA = "no data"  # differs from every fingerprint; that of a function is None
 _SAME_COST = 1e-3  # a smaller change of the χ² changes no error
 
 
@@ -67,7 +68,7 @@ class FitState:
     options: Options
     derating: Derating | None = None
     parameters: Hashable = None  # those that `derating` belongs to
-    data: Hashable = None  # the fingerprint of those that were last minimised over
+    data: Hashable = NO_DATA  # the fingerprint of those that were last minimised over
     probe: Probe | None = None  # of the cost that `derating` belongs to
     minos_levels: dict[str, float] = field(default_factory=dict)  # `cl` by parameter
 
@@ -101,7 +102,7 @@ def notice_changed_model(m: iminuit.Minuit) -> None:
     values, before = state.probe
     tolerance = _SAME_COST + 1e-9 * abs(before) + fit.linear.jitter
     if not abs(cost_at(m, values) - before) <= tolerance:
-        state.data = None
+        state.data = NO_DATA
 
 
 def needs_hesse(m: iminuit.Minuit) -> bool:

@@ -26,7 +26,7 @@ from ..minimum import (
     minimise,
     notice_changed_model,
     objective_of,
-    rescale,
+    rescale_by_hand,
     stage,
     state_of,
 )
@@ -145,7 +145,7 @@ class Minuit(Scans):
         adapter.freeze_fmin(self)
         if value != self.errordef:
             adapter.set_merrors(self)
-        rescale(self, value)
+        rescale_by_hand(self, value)
 
     def migrad(self, ncall: int | None = None, *args: object, **kwds: object) -> Minuit:
         """Run `iminuit.Minuit.migrad`, then check and derate."""

@@ -3,13 +3,13 @@
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import iminuit
 import numpy as np
 from iminuit.cost import Constant, Cost, CostSum, NormalConstraint
 
-from ..._basics import Arguments, Floats, as_floats
+from ..._basics import Arguments, Floats, as_floats, warn
 from ..._covariance import DefaultName
 from ..compat import adapter
 from .base import overrides
@@ -35,6 +35,12 @@ class Wrapped:
             raise ValueError(
                 f"errordef={self.errordef!r} must be a positive number: 1 for a χ², "
                 "and 0.5 for a negative log-likelihood."
+            )
+        if is_stock(fcn) and self.errordef < cast(Cost, fcn).errordef:
+            self._errordef = None
+            warn(
+                f"errordef={errordef:g} is ignored: {type(fcn).__name__} is already in "
+                "units of χ², as all of iminuit's costs are. Leave errordef out."
             )
         own: dict[str, Any] = iminuit.util.describe(fcn, annotations=True)
         self.parameters = dict(own)  # each with the limits of its annotation
@@ -110,6 +116,17 @@ class Wrapped:
         return (
             np.asarray(args[0]).tolist() if self._takes_numbers and is_array else args
         )
+
+
+def is_stock(fcn: object) -> bool:
+    """Return whether this is one of iminuit's own costs, with its own value."""
+    if (
+        not isinstance(fcn, Cost)
+        or overrides(fcn, "__call__")
+        or overrides(fcn, "_value")
+    ):
+        return False
+    return not isinstance(fcn, CostSum) or all(map(is_stock, fcn))
 
 
 def _has_star(fcn: Callable[..., Any]) -> bool:
