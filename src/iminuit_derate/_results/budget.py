@@ -37,7 +37,7 @@ class Budget(Displayed):
         roots = np.sign(self._variances) * np.sqrt(np.abs(self._variances))
         self._errors = unit * roots.T
         self._has_inputs = all(term.inputs is not None for term in measurement.terms)
-        self._weights = unit * weights
+        self._weights = unit * measurement.pulled_back(linear.prediction, weights)
         self._weights.flags.writeable = False
 
     @property

@@ -45,8 +45,9 @@ class Asymmetric:
 
     Notes
     -----
-    The χ² is then no parabola, so quote MINOS intervals. Over several components, each
-    side adds in quadrature.
+    The χ² is then no parabola, so quote MINOS intervals. A point's own errors add in
+    quadrature, side by side. An error that points share acts on its own part of their
+    residuals. If its sides are over 4 times apart, the larger is used, with a warning.
     """
 
     def __init__(self, minus: ArrayLike, plus: ArrayLike, *, rule: str = "pdg") -> None:

@@ -32,7 +32,7 @@ from ..declared import (
 )
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
-from .sides import residual_map
+from .shared_sides import residual_map, without_extreme_sides
 from .ties import (
     Tie,
     Ties,
@@ -69,8 +69,11 @@ class Factorisation(NamedTuple):
 def factorise(knowledge: Knowledge) -> Factorisation:
     """Check and factorise the sum of the components."""
     check_errors(knowledge)
+    notes: list[str] = []
+    knowledge = without_extreme_sides(knowledge, notes)
     components, pooled = pool(knowledge)
     parts = _Parts(components, knowledge.threshold)
+    parts.notes += notes
     for i in pooled:
         parts.notes += _impossible_note(knowledge.components[i])
     root, sizes = parts.joined()
@@ -89,6 +92,15 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         )
         parts.whiteners.append(Piece(points, inverse))
     weighting = weighting_of(parts.whiteners, knowledge.total)
+
+    def covariance(component: int, points: Indices) -> Floats:
+        """Return the assumed covariance that one component gives some points."""
+        counts = [len(part.blocks.names) for part in components]
+        owner = np.repeat(np.repeat(np.arange(len(counts)), counts), sizes)
+        columns, rows = compact(root[points])
+        rows = rows * (owner[columns] == component)
+        return np.asarray(rows @ ties.times(rows.T, columns, assumed=True))
+
     return Factorisation(
         knowledge,
         components,
@@ -97,7 +109,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         sizes,
         parts.ties,
         weighting,
-        residual_map(knowledge),
+        residual_map(knowledge, components, weighting, covariance),
         tuple(parts.notes),
         parts.notes,
     )
@@ -272,7 +284,9 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
     """
     components = list(knowledge.components)
     size = len(knowledge.total)
-    complete = [i for i, part in enumerate(components) if part.is_complete]
+    complete = [
+        i for i, part in enumerate(components) if part.is_complete and not part.rule
+    ]
     if len(complete) < 2 or size > MAX_DENSE:
         return knowledge.components, {}
     if all(_is_positive(components[i]) for i in complete):

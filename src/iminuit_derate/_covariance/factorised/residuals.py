@@ -37,6 +37,10 @@ class ResidualMap:
         """Return the weights of the real differences, given those of e."""
         return weights
 
+    def is_solved(self, d: Floats) -> bool:
+        """Return whether e is found. Otherwise the larger sides take its place."""
+        return True
+
     @staticmethod
     def joined(maps: Sequence[ResidualMap], sizes: Sequence[int]) -> ResidualMap:
         """Return the map of consecutive data sets."""
@@ -73,6 +77,9 @@ class Patchwork(ResidualMap):
 
     def pulled_back(self, d: Floats, weights: Floats) -> Floats:
         return self._each("pulled_back", d, weights)
+
+    def is_solved(self, d: Floats) -> bool:
+        return all(own.is_solved(d[points]) for points, own in self.patches)
 
 
 @dataclass(eq=False)

@@ -1,11 +1,10 @@
-"""The map between real and symmetric differences, for errors with two sides."""
+"""The map between real and symmetric differences, for independent points."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..._basics import Floats
-from ..declared import Knowledge
 from .residuals import ResidualMap
 
 _UNDECIDED = 0.01  # errors: so near its value, a prediction is on neither side
@@ -58,11 +57,3 @@ class Sides(ResidualMap):
 
     def pulled_back(self, d: Floats, weights: Floats) -> Floats:
         return self.stretched(d, weights)
-
-
-def residual_map(knowledge: Knowledge) -> ResidualMap:
-    """Return the map of one data set."""
-    if knowledge.rule is None:
-        return ResidualMap()
-    minus, plus = knowledge.bars
-    return Sides(minus, plus, knowledge.total, knowledge.rule)

@@ -1,0 +1,174 @@
+"""The map between real and symmetric differences, where points are correlated.
+
+Scaling a point's whole residual is right only if its error is correlated with no
+other's. Otherwise each component s must act on its own share. Of a symmetric residual
+e it takes e_s = V_s V⁻¹ e, with V = Σ V_s the covariance of the mean sides. Its two
+sides turn that into the real shift f_s(e_s), and the real residual is d = Σ f_s(e_s).
+Newton's method solves this for e.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basics import Floats, Indices
+from ..declared import Component, Knowledge
+from .residuals import Patchwork, ResidualMap
+from .sides import Sides
+from .weighting import Cluster, Weighting
+
+_MOST_SKEW = 0.6 + 1e-9  # of a shared error, whose sides are then 4 times apart
+_LEAST_SIDE = 0.05  # of the other one: with none at all, d would jump
+_SOLVED = 1e-12  # errors
+_MOST_STEPS = 60
+_MOST_HALVINGS = 20
+
+
+class _Share(NamedTuple):
+    """One component with two sides."""
+
+    rows: Indices  # the points at which it has them
+    of_residuals: Floats  # those rows of V_s V⁻¹
+    sides: Sides
+
+
+@dataclass(frozen=True, eq=False)
+class SharedSides(ResidualMap):
+    """The points of one cluster."""
+
+    shares: list[_Share]
+    total: Floats  # each point's error
+    larger: Floats  # and its larger side
+    is_linear = False
+
+    def real(self, e: Floats) -> Floats:
+        d = e.copy()
+        for rows, of_residuals, sides in self.shares:
+            own = of_residuals @ e
+            d[rows] += sides.real(own) - own
+        return d
+
+    def _slopes(self, e: Floats) -> Floats:
+        """Return ∂d/∂e."""
+        slopes = np.eye(len(e))
+        for rows, of_residuals, sides in self.shares:
+            gains = 1 / sides.stretch(sides.real(of_residuals @ e)) - 1
+            slopes[rows] += gains[:, None] * of_residuals
+        return slopes
+
+    def _solve(self, d: Floats) -> Floats | None:
+        """Return e, or None if it is not found."""
+
+        def distance(e: Floats) -> float:
+            return float(np.linalg.norm((self.real(e) - d) / self.total))
+
+        e = d
+        missed = distance(e)
+        enough = _SOLVED * (1 + np.abs(d / self.total).max()) * len(d)
+        for _ in range(_MOST_STEPS):
+            if missed <= enough or not np.isfinite(missed):
+                return e
+            try:
+                step = np.linalg.solve(self._slopes(e), d - self.real(e))
+            except np.linalg.LinAlgError:
+                return None
+            for _ in range(_MOST_HALVINGS):
+                if (nearer := distance(e + step)) < missed:
+                    break
+                step = step / 2
+            e = e + step  # even without a gain, which takes it past a kink
+            missed = distance(e) if nearer >= missed else nearer
+        return None
+
+    def _stretch(self, d: Floats) -> Floats:
+        """Return ∂e/∂d."""
+        e = self._solve(d)
+        if e is None:
+            return np.diag(self.total / self.larger)
+        return np.linalg.inv(self._slopes(e))
+
+    def symmetric(self, d: Floats) -> Floats:
+        e = self._solve(d)
+        return d * (self.total / self.larger) if e is None else e
+
+    def stretched(self, d: Floats, slopes: Floats) -> Floats:
+        return self._stretch(d) @ slopes
+
+    def pulled_back(self, d: Floats, weights: Floats) -> Floats:
+        return self._stretch(d).T @ weights
+
+    def is_solved(self, d: Floats) -> bool:
+        return self._solve(d) is not None
+
+
+def without_extreme_sides(knowledge: Knowledge, notes: list[str]) -> Knowledge:
+    """Return the errors with the larger side for both, if a shared one is lopsided."""
+    components = list(knowledge.components)
+    for i, part in enumerate(components):
+        if part.skew is None or part.is_diagonal:
+            continue
+        extreme = np.abs(part.skew) > _MOST_SKEW
+        if extreme.any():
+            notes.append(
+                f"The asymmetric errors of {part.title()} are shared between points, "
+                "and their sides are more than 4 times apart, first at point "
+                f"{part.points[extreme.argmax()]}. There the larger side is used for "
+                "both. To do better, fit the effect as a parameter with a constraint."
+            )
+            wider = part.scaled(np.where(extreme, 1 + np.abs(part.skew), 1))
+            components[i] = replace(wider, skew=np.where(extreme, 0, part.skew))
+    return replace(knowledge, components=tuple(components)) if notes else knowledge
+
+
+def residual_map(
+    knowledge: Knowledge,
+    components: Sequence[Component],
+    weighting: Weighting,
+    covariance: Callable[[int, Indices], Floats],
+) -> ResidualMap:
+    """Return the map of one data set, given each component's covariance."""
+    rule = knowledge.rule
+    if rule is None:
+        return ResidualMap()
+    minus, plus = knowledge.bars
+    if not weighting.clusters:
+        return Sides(minus, plus, knowledge.total, rule)
+    patches: list[tuple[Indices, ResidualMap]] = []
+    lone = np.ones(len(minus), bool)
+    for cluster in weighting.clusters:
+        points = cluster.points
+        lone[points] = False
+        matrices = [covariance(s, points) for s in range(len(components))]
+        if shares := _shares(cluster, components, matrices, rule):
+            larger = np.maximum(minus, plus)[points]
+            patches.append(
+                (points, SharedSides(shares, knowledge.total[points], larger))
+            )
+    own = Sides(minus[lone], plus[lone], knowledge.total[lone], rule)
+    return Patchwork([(np.flatnonzero(lone), own), *patches])
+
+
+def _shares(
+    cluster: Cluster, components: Sequence[Component], matrices: list[Floats], rule: str
+) -> list[_Share]:
+    """Return the components with two sides. Each point's own errors count as one."""
+    inverse = cluster.whitener.T @ cluster.whitener
+    parts = []
+    own_bars = np.zeros((2, len(inverse)))
+    own_variances = np.zeros(len(inverse))
+    for part, matrix in zip(components, matrices, strict=True):
+        bars = part.bars[:, cluster.points]
+        is_shared = np.count_nonzero(matrix, axis=1) > 1
+        parts.append((matrix, bars * is_shared))
+        own_bars = np.hypot(own_bars, bars * ~is_shared)
+        own_variances += np.diagonal(matrix) * ~is_shared
+    own_bars = np.maximum(own_bars, _LEAST_SIDE * own_bars.max(0))
+    shares = []
+    for matrix, (minus, plus) in [*parts, (np.diag(own_variances), own_bars)]:
+        rows = np.flatnonzero(minus != plus)
+        if len(rows):
+            sides = Sides(minus[rows], plus[rows], np.sqrt(matrix[rows, rows]), rule)
+            shares.append(_Share(rows, matrix[rows] @ inverse, sides))
+    return shares
