@@ -6,6 +6,7 @@ A fit arrives as a `Measurement` and the `Point` where it ended. `linearise` ret
 
 from .contour import trace_contour
 from .descent import NOTICEABLE, descend, newton_step
+from .disagreement import disagreement, is_straight
 from .doubts import (
     check_bounded,
     check_signs,

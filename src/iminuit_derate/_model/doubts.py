@@ -12,6 +12,7 @@ from .._basics import (
     listed,
     tail_probability,
 )
+from .disagreement import has_own_minimum
 from .jacobian import attempt
 from .linear import Linearisation
 from .linear_fit import LinearFit
@@ -50,11 +51,18 @@ def near_limit(linear: LinearFit, errordef: Floats | float) -> Flags:
 
 
 def check_signs(measurement: Measurement, linear: Linearisation) -> None:
-    """Refuse a block of costs that is no χ², since it only curves downwards."""
+    """Refuse a block of costs that is no χ²: it curves downwards, and has no minimum.
+
+    A small sample's likelihood can curve downwards too, far from its own minimum.
+    """
     if linear.stand_ins is None or linear.rough:
         return
     lowest, highest = linear.stand_ins.extremes.T
-    _refuse_downwards(measurement, (lowest < -_FAINT) & (highest < -_FAINT * lowest))
+    downwards = (lowest < -_FAINT) & (highest < -_FAINT * lowest)
+    for block in np.flatnonzero(downwards):
+        rows = np.isin(np.arange(len(linear.residuals)), measurement.part_rows[block])
+        downwards[block] = not has_own_minimum(measurement, linear, rows)
+    _refuse_downwards(measurement, downwards)
 
 
 def check_bounded(measurement: Measurement, values: Floats, cost: float) -> None:
@@ -72,7 +80,7 @@ def _refuse_downwards(measurement: Measurement, blocks: Flags) -> None:
             f"Block {measurement.part_names[blocks.argmax()]!r} only curves downwards, "
             "so it is no χ² or negative log-likelihood. If it is +ln L, change its "
             "sign. If it is only a part of one, such as a normalisation, give both the "
-            "same label."
+            "same label. If the function returns pulls, pass residuals=True."
         )
 
 
@@ -131,6 +139,12 @@ def doubts(
         # What only a block with a tiny share measures has a far smaller error.
         errordefs = factors
     check = "" if measurement.without_data else ", or check the coverage with run_toys"
+    if not measurement.residual_map.is_solved(linear.prediction - measurement.observed):
+        yield (
+            "The shared asymmetric errors give no one pull to each point, so their "
+            "larger sides are used. Give symmetric errors, or fit the effects as "
+            "parameters with constraints."
+        )
     near = near_limit(linear, errordefs)
     if near.any():
         yield (

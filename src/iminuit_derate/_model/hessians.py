@@ -73,6 +73,15 @@ def curvatures(measurement: Measurement, point: Point, known: Floats) -> Curvatu
     return found
 
 
+def hessians_at(measurement: Measurement, point: Point, step: float) -> Floats:
+    """Return each block's Hessian over steps of so many errors of the point's frame."""
+    frame = _first_frame(measurement, point)
+    terms = [term for term in measurement.terms if term.part_names]
+    return np.concatenate(
+        [_term(measurement, term, point, frame, step).hessians for term in terms]
+    )
+
+
 def absolute(hessians: Floats, frame: Floats) -> Floats:
     """Return Hessians with the absolute values of their eigenvalues in a frame."""
     values, vectors = np.linalg.eigh(frame.T @ hessians @ frame)

@@ -97,13 +97,8 @@ def linearise(
     """Differentiate all terms at a point. `rough` skips the test for it."""
     if not measurement.part_rows:
         return _by_jacobian(measurement, point, rough)
-    # The terms with residuals first, and only by the parameters that they take.
     plain = measurement.unweighted or measurement
-    positions = [i for t in plain.terms if not t.part_names for i in t.positions]
-    taken = np.isin(point.free, positions)
-    part = _by_jacobian(plain, point._replace(free=point.free[taken]), False)
-    jacobian = np.zeros((len(part.jacobian), len(point.free)))
-    jacobian[:, taken] = part.slopes
+    part, jacobian = without_parts(plain, point)
     whitened = plain.weighting.whiten(plain.stretched(part.prediction, jacobian))
     found = curvatures(measurement, point, whitened.T @ whitened)
     imitation = stand_ins(measurement, found)
@@ -121,6 +116,21 @@ def linearise(
     return replace(
         linear, rough=part.rough or found.rough, noise=part.noise + found.noise
     )
+
+
+def without_parts(
+    measurement: Measurement, point: Point, rough: bool = False
+) -> tuple[Linearisation, Floats]:
+    """Differentiate the terms with residuals, only by the parameters that they take.
+
+    The second result is their slopes by all free parameters.
+    """
+    positions = [i for t in measurement.terms if not t.part_names for i in t.positions]
+    taken = np.isin(point.free, positions)
+    part = _by_jacobian(measurement, point._replace(free=point.free[taken]), rough)
+    slopes = np.zeros((len(part.slopes), len(point.free)))
+    slopes[:, taken] = part.slopes
+    return part, slopes
 
 
 def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Linearisation:

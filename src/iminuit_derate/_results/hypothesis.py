@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 import scipy
 
-from .._basics import Cell, Displayed, Floats, Table, shown_name, warn
+from .._basics import DOUBTFUL, Cell, Displayed, Floats, Marked, Table, shown_name
 from .._statistics import Spectrum, tail
 from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment
@@ -41,6 +41,8 @@ class ParameterTest(Displayed):
     block : label or None
         For a tension, the block that is tested against the others. ``values`` is then
         empty, and ``ndof`` the number of directions that both sides measure.
+    doubts : tuple of str
+        The warnings of this test.
     """
 
     values: Mapping[str, float]
@@ -50,6 +52,7 @@ class ParameterTest(Displayed):
     pvalue: float
     sigmas: float
     block: Hashable = None
+    doubts: tuple[str, ...] = ()
 
     @property
     def naive_sigmas(self) -> float:
@@ -68,11 +71,12 @@ class ParameterTest(Displayed):
             ["conservative p-value, to quote", f"{self.pvalue:.3g}"],
             ["significance", f"{self.sigmas:.2f}σ"],
         ]
+        notes: list[Cell] = [Marked(f"! {doubt}", DOUBTFUL) for doubt in self.doubts]
         if self.values:
-            return [Table("Test of parameter values", [], rows)]
+            return [Table("Test of parameter values", [], rows, notes)]
         title = f"Tension of {shown_name(self.block)} with the others"
         note = "It shares no measured direction with them, so it cannot disagree."
-        return [Table(title, [], rows, [] if self.ndof else [note])]
+        return [Table(title, [], rows, notes if self.ndof else [note])]
 
 
 def offsets_of(fit: Assessment, values: Mapping[str, float]) -> Floats:
@@ -110,8 +114,9 @@ def judge(
         raise ValueError(f"The model has no finite value at {dict(values)}.")
     rise = max(rise, 0)
     low, high = sorted([rise, parabolic])
+    doubts = []
     if high > fit.errordef and high > _CURVED**2 * low:
-        warn(
+        doubts.append(
             f"The model is far from linear between the best fit and these values: Δχ² "
             f"is {rise:.3g}, and would be {parabolic:.3g} for a linear model. The "
             "p-value is doubtful."
@@ -122,7 +127,8 @@ def judge(
     held = held_spaces(linear, chosen, rise)
     bound = any_direction_bound(linear) if held is None else 0
     tested = {name: float(value) for name, value in values.items()}
-    return worst_test(tested, rise, [space, *(held or [])], bound)
+    test = worst_test(tested, rise, [space, *(held or [])], bound)
+    return replace(test, doubts=tuple(doubts))
 
 
 def worst_test(
@@ -133,7 +139,7 @@ def worst_test(
     Its p-value is also at least that of a χ² times `factor`.
     """
     target = TailProbability(rise)
-    ndof = spaces[0].rank
+    ndof = spaces[0].rank if spaces else 0
     if not ndof:
         return ParameterTest(values, 0.0, 0, 1.0, 1.0, 0.0)
     searches = [search_in(space) for space in spaces]

@@ -1,25 +1,34 @@
 """Whether one block agrees with all the others about the parameters that they share.
 
-This is the parameter goodness of fit (Maltoni and Schwetz, hep-ph/0304176), in the
-linearised fit. The block gets a copy of the parameters for itself. Δχ² is what that
-gains, and ndof is the rank that it adds. Those directions are a space like any other.
+This is the parameter goodness of fit (Maltoni and Schwetz, hep-ph/0304176). The block
+gets a copy of the parameters for itself. Δχ² is what a real fit gains by that, and ndof
+is the rank that it adds. Those directions are a space like any other.
 """
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import cache
 
-import numpy as np
-
-from .._basics import Displayed, Flags, Floats, Table, listed, members, shown_name
-from .._covariance import all_blocks, partition
-from .._model import Measurement
+from .._basics import (
+    DOUBTFUL,
+    Cell,
+    Displayed,
+    Marked,
+    Table,
+    listed,
+    shown_name,
+    warn,
+)
+from .._covariance import all_blocks
+from .._model import disagreement, is_straight
 from .._worst_case import Space
 from .assessment import Assessment
 from .hypothesis import ParameterTest, worst_test
 
-# A direction that is shared less than this, in errors, is the derivatives' own error.
-_SHARED = 1e-5
-_SHARED_IF_ROUGH = 3e-2
+_NO_MINIMUM = (
+    "Fitted apart, block {!r} or the others have their minimum at a limit, or none at "
+    "all. The tension uses the lowest value reached, and is only approximate."
+)
 
 
 class Tensions(dict[Hashable, ParameterTest], Displayed):
@@ -40,7 +49,9 @@ class Tensions(dict[Hashable, ParameterTest], Displayed):
             for name, test in self.items()
         ]
         heads = ["Block", "Δχ² / ndof", "Naive", "Conservative p-value", "To quote"]
-        notes = []
+        notes: list[Cell] = [
+            Marked(f"! {d}", DOUBTFUL) for t in self.values() for d in t.doubts
+        ]
         if any(not test.ndof for test in self.values()):
             notes.append(
                 "A block with ndof 0 shares no measured direction with the others."
@@ -58,38 +69,26 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
         raise ValueError(
             f"There is no block {block!r}. The blocks are {listed(names)}."
         )
-    whiten = linear.coupling.weighting.whiten
-    design = linear.jacobian @ linear.response.T * _measured(fit.measurement)[:, None]
-    least = _SHARED_IF_ROUGH if linear.rough else _SHARED
-    common = _span(whiten(design), least)
+    straight = is_straight(fit.measurement, linear)
+
+    @cache
+    def test_of(code: int) -> tuple[ParameterTest, bool]:
+        found = disagreement(fit.measurement, linear, codes == code, straight)
+        if found is None:
+            raise ValueError(
+                f"Fitted apart, the cost of block {names[code]!r} or of the others "
+                "falls without end, so there is no tension. Limit the parameters to "
+                "where the model holds, such as a rate to positive values."
+            )
+        spaces = [Space(linear.coupling, added) for added in found.directions]
+        return worst_test({}, found.rise, spaces), found.has_minima
+
     tests = Tensions()
     for code, name in enumerate(names):
         if block is None or name == block:
-            own = whiten(design * (codes == code)[:, None])
-            added = _span(own - common @ (common.T @ own), least)
-            rise = float(np.sum((linear.pulls @ added) ** 2))
-            test = worst_test({}, rise, [Space(linear.coupling, added)])
-            tests[name] = replace(test, block=name)
+            test, has_minima = test_of(0 if len(names) == 2 else code)
+            doubts = [] if has_minima else [_NO_MINIMUM.format(name)]
+            tests[name] = replace(test, block=name, doubts=tuple(doubts))
+            for doubt in doubts:
+                warn(doubt)
     return tests
-
-
-def _span(columns: Floats, least: float) -> Floats:
-    """Return an orthonormal basis of the directions that are at least so long."""
-    left, values, _ = np.linalg.svd(columns, full_matrices=False)
-    basis: Floats = left[:, values > least]
-    return basis
-
-
-def _measured(measurement: Measurement) -> Flags:
-    """Return which points count: a block measures no more directions than its ndata.
-
-    The Hessian of a curved model has further, faint ones, which would add to ndof.
-    """
-    measured = np.ones(len(measurement.observed), bool)
-    for term, rows in zip(measurement.terms, measurement.rows, strict=True):
-        if (sizes := term.block_sizes) is not None:
-            for size, own in zip(
-                sizes, members(partition(term.errors.knowledge).codes), strict=True
-            ):
-                measured[rows.start + own[size:]] = False
-    return measured

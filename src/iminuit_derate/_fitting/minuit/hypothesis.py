@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 
 import iminuit
 import numpy as np
@@ -21,13 +22,18 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
     if is_curved and len(values) < len(fit.factors) and fit.trusted:
         with suppress(ArithmeticError, RuntimeError):
             rise = min(rise, _migrad(fit, values) - fit.linear.chi2)
+    doubts = []
     if not found and rise < np.inf:
-        warn(
+        doubts.append(
             f"No minimum over the other parameters was found at {dict(values)}, so the "
             "p-value may be too small. Does the model raise an exception or give NaN "
             "there? If it ends there, set limits."
         )
-    return judge(fit, values, rise, parabolic)
+    test = judge(fit, values, rise, parabolic)
+    doubts += test.doubts
+    for doubt in doubts:
+        warn(doubt)
+    return replace(test, doubts=tuple(doubts))
 
 
 def _migrad(fit: Assessment, values: Mapping[str, float]) -> float:

@@ -211,7 +211,8 @@ class Minuit(Scans):
         """Test whether a block agrees with all the others, whatever the correlations.
 
         Only the parameters that both sides measure count, so many well-fitted points
-        do not dilute a disagreement. The fit is taken as linear, without its limits.
+        do not dilute a disagreement. The block and the others are each fitted alone,
+        inside the limits, and Δχ² is what that gains.
 
         Parameters
         ----------

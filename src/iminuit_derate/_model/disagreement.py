@@ -1,0 +1,199 @@
+"""How far one part of the data is from the rest, and in which directions."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from .._basics import Flags, Floats
+from .apart import Apart
+from .descent import NOTICEABLE
+from .hessians import absolute, hessians_at
+from .linear import Linearisation, without_parts
+from .measurement import Measurement
+
+# A direction that is measured less than this, in errors, is the derivatives' own error.
+_SEEN = 1e-5
+_SEEN_BY_HESSIANS = 3e-4
+_SEEN_IF_ROUGH = 3e-2
+_STRAIGHT = 1e-6  # errors, that a linear model may miss over three
+_FINE_STEP = 0.02  # errors; over more, a bent valley looks like a measurement
+_ROUGH_STEP = 2.0
+_BENT = 3  # a curvature that grows so much with a 5 times longer step is such a valley
+_FALLING = 1e-3  # of the χ² per error
+_FAR = 30  # errors; a part that goes so far in a direction without curvature has no end
+
+
+class Disagreement(NamedTuple):
+    """What two parts gain by parameters of their own."""
+
+    rise: float  # Δχ²
+    ndof: int
+    # The whitened directions that this measures, by each linearisation that has them.
+    directions: list[Floats]
+    has_minima: bool = True  # otherwise a part still falls, or ends at a limit
+
+
+def is_straight(measurement: Measurement, linear: Linearisation) -> bool:
+    """Return whether one call, three errors away, finds the fit linear."""
+    # A block without curvature can still fall, which its rows do not show.
+    if linear.stand_ins:
+        hidden = linear.stand_ins.other_slopes @ linear.response.T
+        if (np.abs(hidden) > _FALLING).any():
+            return False
+    oblique = np.cos(1.0 + np.arange(len(linear.response)))
+    missed = linear.missed(measurement, 3 * oblique @ linear.response)
+    return measurement.residual_map.is_linear and missed < _STRAIGHT
+
+
+def disagreement(
+    measurement: Measurement, linear: Linearisation, chosen: Flags, straight: bool
+) -> Disagreement | None:
+    """Compare some rows with all others. It is None if a part falls without end."""
+    rank = len(linear.response)
+    if not rank or chosen.all():
+        return Disagreement(0.0, 0, [])
+    apart = Apart(measurement, linear, [chosen, ~chosen])
+    least = _SEEN_IF_ROUGH if linear.rough else _SEEN
+    offsets, gain = apart.linear_solution()
+    if straight and abs(linear.chi2 - apart.chi2(offsets) - gain) < NOTICEABLE / 10:
+        added = _added(apart.designs, rank, least)
+        return Disagreement(
+            float(np.sum((linear.pulls @ added) ** 2)), added.shape[1], [added]
+        )
+
+    chi2, offsets = apart.minimise()
+    if apart.has_run_away:
+        return None
+    prediction = apart.prediction(offsets)[0]
+    at_own = []
+    at_joint = []
+    has_minima = True
+    for index, offset in enumerate(offsets):
+        slopes, has_minimum = _own_slopes(apart, index, offset, least)
+        has_minima &= has_minimum and not _ends_at_limit(apart, index, offset)
+        own = apart.whitened(slopes, prediction)
+        joint = apart.designs[index]
+        # Away from its minimum, a function's Hessian has false directions.
+        rows = (
+            linear.slopes
+            * ~measurement.in_part[:, None]
+            * (chosen ^ bool(index))[:, None]
+        )
+        certain = apart.whitened(rows @ linear.response.T)
+        count = max(_span(own, least).shape[1], _span(certain, least).shape[1])
+        at_own.append(_strongest(own, count, least))
+        at_joint.append(_strongest(joint, count, least))
+    found = [_added(designs, rank, least) for designs in (at_joint, at_own)]
+    ndof = max(added.shape[1] for added in found)
+    directions = [added for added in found if added.shape[1] == ndof]
+    return Disagreement(max(linear.chi2 - chi2, 0.0), ndof, directions, has_minima)
+
+
+def has_own_minimum(
+    measurement: Measurement, linear: Linearisation, chosen: Flags
+) -> bool:
+    """Return whether the χ² of some rows, fitted alone, curves upwards in the end."""
+    apart = Apart(measurement.unweighted or measurement, linear, [chosen])
+    (offset,) = apart.minimise().offsets
+    if apart.has_run_away:
+        return False
+    slopes, has_minimum = _own_slopes(apart, 0, offset, _SEEN)
+    return has_minimum and bool(slopes.any())
+
+
+def _span(columns: Floats, least: float) -> Floats:
+    """Return an orthonormal basis of the directions that are at least so long."""
+    left, values, _ = np.linalg.svd(columns, full_matrices=False)
+    basis: Floats = left[:, values > least]
+    return basis
+
+
+def _strongest(design: Floats, count: int, least: float) -> Floats:
+    """Return a design with no more than so many of its directions."""
+    basis = _span(design, least)[:, :count]
+    return basis @ (basis.T @ design)
+
+
+def _added(designs: list[Floats], rank: int, least: float) -> Floats:
+    """Return the directions that the parts have apart, but not together."""
+    separate = _span(np.hstack(designs), least)
+    common = _span(separate.T @ (designs[0] + designs[1]), least)[:, :rank]
+    others = np.linalg.qr(common, "complete")[0][:, common.shape[1] :]
+    return np.asarray(separate @ others[:, : max(separate.shape[1] - rank, 0)])
+
+
+def _own_slopes(
+    apart: Apart, index: int, offset: Floats, least: float
+) -> tuple[Floats, bool]:
+    """Return a part's rows at its lowest point, and whether that is a minimum."""
+    part, linear = apart.parts[index], apart.linear
+    point = linear.with_steps(apart.values(offset))
+    try:
+        slopes = without_parts(part, point, linear.rough)[1] @ linear.response.T
+        if not part.part_rows:
+            return slopes, True
+        step = _ROUGH_STEP if linear.rough else _FINE_STEP
+        hessians: Floats = (
+            linear.response @ hessians_at(part, point, step) @ linear.response.T
+        )
+    except ValueError:  # it has no derivative there
+        return np.zeros((len(part.observed), len(offset))), False
+
+    def rise(step: Floats) -> float:
+        return part.chi2(apart.values(offset + step)) - lowest
+
+    lowest = part.chi2(point.values)
+    measured = list(_span(apart.whitened(slopes).T, least).T)
+    others = _complement(measured, len(offset))
+    curvatures, turn = np.linalg.eigh(others.T @ hessians.sum(0) @ others)
+    for curvature, direction in zip(curvatures, (others @ turn).T, strict=True):
+        if curvature > max(least, _SEEN_BY_HESSIANS) ** 2:
+            longer = 5 * step * direction
+            wider = min(rise(longer), rise(-longer)) / (5 * step) ** 2
+            if wider < _BENT * curvature:
+                measured.append(direction)
+
+    # In the directions that are left it may still fall, or have fallen for ever.
+    others = _complement(measured, len(offset))
+    hessians = absolute(hessians, np.eye(len(offset)))
+    beside = others @ (others.T @ offset)
+    falls = np.abs(part.parts(linear.point.values) - part.parts(point.values))
+    distance = float(np.linalg.norm(beside))
+    has_minimum = True
+    if distance > 0 and falls.sum() > NOTICEABLE:
+        direction = beside / distance
+        is_falling = (
+            rise(-_FINE_STEP * direction) > _FALLING * _FINE_STEP + linear.noise
+        )
+        has_minimum = not (is_falling or distance > _FAR or not measured)
+        if not has_minimum:  # each block gets the parabola that would fall as far
+            curvatures = falls / max(distance, 1) ** 2
+            hessians += curvatures[:, None, None] * np.outer(direction, direction)
+            measured.append(direction)
+    basis = np.reshape(measured, (-1, len(offset)))
+    for rows, hessian in zip(part.part_rows, hessians, strict=True):
+        curvatures, turn = np.linalg.eigh(basis @ hessian @ basis.T)
+        roots = (np.sqrt(np.abs(curvatures)) * turn).T[::-1][: len(rows)] @ basis
+        slopes[rows[: len(roots)]] = roots
+    return slopes, has_minimum
+
+
+def _complement(directions: list[Floats], size: int) -> Floats:
+    """Return an orthonormal basis of all that is at right angles to some directions."""
+    if not directions:
+        return np.eye(size)
+    return np.asarray(scipy.linalg.null_space(np.array(directions)))
+
+
+def _ends_at_limit(apart: Apart, index: int, offset: Floats) -> bool:
+    """Return whether a part's χ² still falls towards a limit that it has reached."""
+    part, linear = apart.parts[index], apart.linear
+    point = linear.point._replace(values=apart.values(offset))
+    steps = 1e-3 / np.where(linear.dead, np.inf, linear.lengths)
+    for i in np.flatnonzero(point.room < steps):
+        inwards = np.zeros(len(steps))
+        inwards[i] = steps[i] * (1 if -point.to_limits[i, 0] < steps[i] else -1)
+        if part.chi2(point.moved(inwards)) > part.chi2(point.values) + 1e-5:
+            return True
+    return False
