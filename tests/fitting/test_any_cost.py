@@ -158,7 +158,7 @@ def test_cost_added_to_itself_has_the_errors_of_the_cost_alone(kind):
         assert m.errordef == approx(2, rel=1e-4)
         assert list(m.errors) == approx(list(alone.errors), rel=0.02)
         assert m.merrors[0].upper == approx(alone.merrors[0].upper, rel=0.01)
-        assert (m.derating.gof is None) == (cost.ndata == np.inf)
+        assert (m.derating.gof is None) == (cost.ndata == np.inf or "ln L" in kind)
 
 
 @pytest.mark.parametrize("first", [True, False])

@@ -31,6 +31,7 @@ from .declared import (
     Errors,
     Knowledge,
     check_size,
+    exactly,
     from_errors,
     group_labels,
     groups_by_name,

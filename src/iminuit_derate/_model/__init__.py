@@ -30,7 +30,7 @@ from .hessians import NoCurvature
 from .jacobian import Inconsistent, Point, attempt
 from .linear import Linearisation, linearise, weighted_as, with_gradient
 from .linear_fit import LinearFit
-from .measurement import Measurement
+from .measurement import Measurement, Tested
 from .profile import Profile, both_crossings
-from .terms import CostBlocks, Curve, Drawn, Points, Pulls, Term, unit_errors
+from .terms import CostBlocks, Curve, Drawn, Inherited, Points, Pulls, Term, unit_errors
 from .weighted import with_weights

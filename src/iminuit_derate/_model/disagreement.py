@@ -9,16 +9,18 @@ from .._basics import Flags, Floats
 from .apart import Apart
 from .descent import NOTICEABLE
 from .hessians import absolute, hessians_at
+from .jacobian import Point
 from .linear import Linearisation, without_parts
 from .measurement import Measurement
 
 # A direction that is measured less than this, in errors, is the derivatives' own error.
 _SEEN = 1e-5
-_SEEN_BY_HESSIANS = 3e-4
+
 _SEEN_IF_ROUGH = 3e-2
 _STRAIGHT = 1e-6  # errors, that a linear model may miss over three
 _FINE_STEP = 0.02  # errors; over more, a bent valley looks like a measurement
 _ROUGH_STEP = 2.0
+_ROUND_OFF = 3e-14  # of a cost, summed over the terms of a second difference
 _BENT = 3  # a curvature that grows so much with a 5 times longer step is such a valley
 _FALLING = 1e-3  # of the χ² per error
 _FAR = 30  # errors; a part that goes so far in a direction without curvature has no end
@@ -39,7 +41,7 @@ def is_straight(measurement: Measurement, linear: Linearisation) -> bool:
     # A block without curvature can still fall, which its rows do not show.
     if linear.stand_ins:
         hidden = linear.stand_ins.other_slopes @ linear.response.T
-        if (np.abs(hidden) > _FALLING).any():
+        if (np.abs(hidden) > _STRAIGHT).any():
             return False
     oblique = np.cos(1.0 + np.arange(len(linear.response)))
     missed = linear.missed(measurement, 3 * oblique @ linear.response)
@@ -129,43 +131,38 @@ def _own_slopes(
     """Return a part's rows at its lowest point, and whether that is a minimum."""
     part, linear = apart.parts[index], apart.linear
     point = linear.with_steps(apart.values(offset))
+    step = _ROUGH_STEP if linear.rough else _FINE_STEP
     try:
         slopes = without_parts(part, point, linear.rough)[1] @ linear.response.T
         if not part.part_rows:
             return slopes, True
-        step = _ROUGH_STEP if linear.rough else _FINE_STEP
-        hessians: Floats = (
-            linear.response @ hessians_at(part, point, step) @ linear.response.T
-        )
+        signed = linear.response @ hessians_at(part, point, step) @ linear.response.T
     except ValueError:  # it has no derivative there
         return np.zeros((len(part.observed), len(offset))), False
 
-    def rise(step: Floats) -> float:
-        return part.chi2(apart.values(offset + step)) - lowest
-
     lowest = part.chi2(point.values)
+    faintest = max(least**2, _ROUND_OFF * (1 + abs(lowest)) / step**2)
     measured = list(_span(apart.whitened(slopes).T, least).T)
     others = _complement(measured, len(offset))
-    curvatures, turn = np.linalg.eigh(others.T @ hessians.sum(0) @ others)
+    curvatures, turn = np.linalg.eigh(others.T @ signed.sum(0) @ others)
     for curvature, direction in zip(curvatures, (others @ turn).T, strict=True):
-        if curvature > max(least, _SEEN_BY_HESSIANS) ** 2:
-            longer = 5 * step * direction
-            wider = min(rise(longer), rise(-longer)) / (5 * step) ** 2
-            if wider < _BENT * curvature:
-                measured.append(direction)
+        longer = 5 * step * direction @ linear.response
+        if (
+            curvature > faintest
+            and _bend(part, point, longer) < _BENT * curvature * (5 * step) ** 2
+        ):
+            measured.append(direction)
 
     # In the directions that are left it may still fall, or have fallen for ever.
     others = _complement(measured, len(offset))
-    hessians = absolute(hessians, np.eye(len(offset)))
-    beside = others @ (others.T @ offset)
+    hessians = absolute(signed, np.eye(len(offset)))
+    distance = float(np.linalg.norm(others.T @ offset))
     falls = np.abs(part.parts(linear.point.values) - part.parts(point.values))
-    distance = float(np.linalg.norm(beside))
     has_minimum = True
     if distance > 0 and falls.sum() > NOTICEABLE:
-        direction = beside / distance
-        is_falling = (
-            rise(-_FINE_STEP * direction) > _FALLING * _FINE_STEP + linear.noise
-        )
+        direction = others @ (others.T @ offset) / distance
+        rise = part.chi2(apart.values(offset - _FINE_STEP * direction)) - lowest
+        is_falling = rise > _FALLING * _FINE_STEP + linear.noise
         has_minimum = not (is_falling or distance > _FAR or not measured)
         if not has_minimum:  # each block gets the parabola that would fall as far
             curvatures = falls / max(distance, 1) ** 2
@@ -177,6 +174,19 @@ def _own_slopes(
         roots = (np.sqrt(np.abs(curvatures)) * turn).T[::-1][: len(rows)] @ basis
         slopes[rows[: len(roots)]] = roots
     return slopes, has_minimum
+
+
+def _bend(part: Measurement, point: Point, step: Floats) -> float:
+    """Return half the second difference of a χ², on the side where that is less."""
+    lower, upper = point.to_limits.T
+    bends = []
+    for side in (step, -step):
+        if ((lower <= 2 * side) & (2 * side <= upper)).all():
+            here, near, far = (part.chi2(point.moved(n * side)) for n in range(3))
+            bends += (
+                [(here - 2 * near + far) / 2] if np.isfinite([near, far]).all() else []
+            )
+    return min(bends, default=0)
 
 
 def _complement(directions: list[Floats], size: int) -> Floats:

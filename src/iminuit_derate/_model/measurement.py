@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import Arguments, Flags, Floats, Indices
+from .._basics import Arguments, Flags, Floats, Indices, listed
 from .._covariance import Comparison, Coupling, ResidualMap, Weighting
 from .jacobian import Inconsistent, attempt
 from .terms import Rows, Term
@@ -21,6 +21,22 @@ class Tested(NamedTuple):
     coupling: Coupling
     residuals: Floats
     jacobian: Floats
+    terms: list[Rows]
+
+    def doubts_if_rejected(self) -> list[str]:
+        """Return what else could explain a small p-value."""
+        unsure = [name for term in self.terms for name in term.unsure]
+        doubt = (
+            f"The p-value is small. A constant in the cost of {listed(unsure)} would "
+            "explain that, as a likelihood has one. Give DeratedCost the cost of a "
+            "perfect fit as saturated=, or saturated=0 if it is a χ²."
+        )
+        return [doubt] if unsure else []
+
+    @property
+    def only_total(self) -> list[str]:
+        """The arguments that some term has only as a total, and not by block."""
+        return [name for term in self.terms for name in term.only_total]
 
 
 class Measurement(Comparison):
@@ -78,8 +94,8 @@ class Measurement(Comparison):
 
     @property
     def notes(self) -> list[str]:
-        """What was repaired in the errors. That is said when they are first used."""
-        return [note for term in self.terms for note in term.errors.notes]
+        """Doubts about the inputs, which had their warning when those were read."""
+        return [n for t in self.terms for n in (*t.errors.notes, *t.inherited.doubts)]
 
     @property
     def takes_any_weights(self) -> bool:
@@ -103,11 +119,12 @@ class Measurement(Comparison):
             for term, rows, own in self._by_term(parts)
         ]
         if all(a.errors is b.errors for a, b in zip(terms, self.terms, strict=True)):
-            return Tested(self.coupling, residuals, jacobian)
+            return Tested(self.coupling, residuals, jacobian, terms)
         return Tested(
             Coupling.assumed([term.errors for term in terms]),
             np.concatenate([term.residuals for term in terms]),
             np.concatenate([term.jacobian for term in terms]),
+            terms,
         )
 
     def _by_term(self, parts: Floats) -> Iterator[tuple[Term, slice, Floats]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from .._results import (
     Result,
     marked_errors,
     result_of,
+    with_intervals,
 )
 from .._worst_case import Nightmare
 from .numbers import named_matrix
@@ -47,9 +49,17 @@ class Propagated(_Pair):
 class Derating(Facade[Assessment], Displayed):
     """What unknown correlations can do to one fit."""
 
+    def __init__(self, fit: Assessment) -> None:
+        super().__init__(fit)
+        self._minos: tuple[Mapping[str, Any], Mapping[str, float]] = {}, {}
+
     @cached_property
-    def _result(self) -> Result:
+    def _without_intervals(self) -> Result:
         return result_of(self._inner)
+
+    @property
+    def _result(self) -> Result:
+        return with_intervals(self._without_intervals, self._inner, *self._minos)
 
     @property
     def errordef(self) -> float:
@@ -92,7 +102,7 @@ class Derating(Facade[Assessment], Displayed):
         It is for passing a result on. For derived quantities and error bands,
         `propagate` gives smaller errors.
         """
-        result = self._result
+        result = self._without_intervals
         return named_matrix([*result.values], result.covariance_bound.value)
 
     @property
@@ -182,7 +192,19 @@ class Derating(Facade[Assessment], Displayed):
 
     @cached_property
     def _report(self) -> list[Table]:
-        return report(self._result, self._inner)
+        return report(self._without_intervals, self._inner)
 
     def _tables(self) -> list[Table]:
         return self._report
+
+
+def follow_minos(
+    derating: Derating, merrors: Mapping[str, Any], levels: Mapping[str, float]
+) -> None:
+    """Let a derating quote the intervals that its Minuit has, or gets later."""
+    derating._minos = merrors, levels  # noqa: SLF001
+
+
+def quoted(derating: Derating) -> Result:
+    """Return the record that a derating shows."""
+    return derating._result  # noqa: SLF001

@@ -28,6 +28,12 @@ def to_fields(result: Result) -> Record:
     """Return a result as plain types."""
     goodness = result.goodness.value
     intervals = result.intervals.items()
+    bound = result.poi_covariance_bound
+    optional = {
+        "poi": None if result.poi is None else list(result.poi),
+        "poi_covariance_bound": bound and _stored(bound.value),
+        "asymmetric": result.is_asymmetric,
+    }
     return {
         "format": FORMAT,
         "version": result.version,
@@ -44,7 +50,7 @@ def to_fields(result: Result) -> Record:
         "pvalue": goodness and goodness.pvalue,
         "assumptions": list(result.assumptions),
         "warnings": list(result.doubts),
-    }
+    } | {name: field for name, field in optional.items() if field is not None}
 
 
 def from_fields(record: Any) -> Result:
@@ -73,6 +79,11 @@ def from_fields(record: Any) -> Result:
             name: Interval(lower, upper, record["interval_levels"][name])
             for name, (lower, upper) in by_name("intervals").items()
         },
+        poi=tuple(record["poi"]) if "poi" in record else None,
+        poi_covariance_bound=given(_matrix(record["poi_covariance_bound"]))
+        if "poi_covariance_bound" in record
+        else None,
+        is_asymmetric=record.get("asymmetric"),
         version=record["version"],
     )
 
@@ -173,6 +184,14 @@ def _check(record: Any) -> None:
         "assumptions": _is_texts,
         "warnings": _is_texts,
     }
+    optional: dict[str, Callable[[Any], bool]] = {
+        "poi": lambda field: _is_texts(field) and set(field) <= set(errors),
+        "poi_covariance_bound": lambda field: _is_covariance(
+            field, record.get("poi", []), errors
+        ),
+        "asymmetric": lambda field: isinstance(field, bool),
+    }
+    fields |= {name: test for name, test in optional.items() if name in record}
     for name, is_valid in fields.items():
         if name not in record or not is_valid(record[name]):
             raise ValueError(f"it is damaged: its {name!r} is missing or not valid")

@@ -5,10 +5,9 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
 from iminuit.pdg_format import latex, pdg_format
 
 from .._basics import (
@@ -16,14 +15,10 @@ from .._basics import (
     Cell,
     Displayed,
     Floats,
-    Labels,
     Marked,
     Table,
     describe_level,
-    is_one_label,
-    warn,
 )
-from .._covariance import DefaultName
 from .._results import Result
 from .numbers import named_matrix, rounded
 from .stored import Record, from_fields, read_record, to_fields, write_record
@@ -190,17 +185,28 @@ class Summary(Displayed):
         return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"])
 
     def cost(
-        self, blocks: Hashable = None, groups: Hashable = None, **options: Any
+        self,
+        blocks: Hashable = None,
+        groups: Hashable = None,
+        *,
+        parameters: str | Iterable[str] | Mapping[str, str] | None = None,
+        **options: Any,
     ) -> Any:
         """Return the result as one derated block of a later fit.
 
-        Its data are the values of the free parameters, with `covariance_bound` as
-        their covariance. Parameters that were not determined are left out.
+        Its data are the values of some parameters, and its covariance is one that no
+        allowed correlations exceed. A lone parameter keeps its asymmetric interval.
+        A parameter that was fixed stays fixed in the later fit, and the warnings of
+        this fit become warnings of that one.
 
         Parameters
         ----------
         blocks, groups : label, optional
             The name of the block, and its group.
+        parameters : list or mapping, optional
+            The names to pass on, or a mapping from those to their names in the later
+            fit. The others stay profiled. By default the ``poi``, or else all that
+            were determined.
         **options
             ``cl``, ``poi`` and ``method``, which all terms of a sum must share.
 
@@ -208,27 +214,10 @@ class Summary(Displayed):
         -------
         DeratedLeastSquares
         """
-        from .._fitting.costs import (
-            direct_cost,  # which needs the Minuit, as that needs this
-        )
+        # A fit gives a summary, and that gives a cost to fit: a circle by design.
+        from .._fitting.costs import earlier_result
 
-        if not (is_one_label(blocks) and is_one_label(groups)):
-            raise ValueError("A summary is one block. Give one label, and one group.")
-        values = self.values
-        names = [name for name, error in self.errors.items() if error < math.inf]
-        if not names:
-            raise ValueError("The summary has no parameter with an error.")
-        used = [list(values).index(name) for name in names]
-        if self.warnings:
-            warn(f"The earlier fit had doubts. {' '.join(self.warnings)}")
-        return direct_cost(
-            [values[name] for name in names],
-            np.asarray(self.covariance_bound)[np.ix_(used, used)],
-            Labels(np.arange(len(names)), [*names]),
-            blocks=DefaultName("earlier fit") if blocks is None else blocks,
-            groups=groups,
-            **options,
-        )
+        return earlier_result(self._inner, blocks, groups, parameters, **options)
 
     def _tables(self) -> list[Table]:
         rows, heads = self.to_table()

@@ -14,10 +14,10 @@ from .assessment import (
     worst_errors,
 )
 from .budget import Budget
-from .checked import assess
-from .gof import GoodnessOfFit
+from .checked import assess, doubts_about_test
+from .gof import REJECTED, GoodnessOfFit
 from .hypothesis import ParameterTest, judge, offsets_of
 from .options import Names, Options, common_options
-from .result import Goodness, Interval, Result, given, result_of
+from .result import Goodness, Interval, Result, given, result_of, with_intervals
 from .reweighting import Reweighted, reweight, why_not_reweighted
 from .tension import tensions

@@ -24,6 +24,7 @@ from .._model import (
     Measurement,
     Profile,
     Quantity,
+    Tested,
     bends,
 )
 from .._worst_case import Space, WorstCase, search_in, single_factors
@@ -54,6 +55,7 @@ class Assessment:
     errordef: float
     set_by: str | None  # the parameter whose own factor is errordef, if any
     gof: GoodnessOfFit | None
+    tested: Tested | None
     naive_errors: Floats
     replaced: bool = False  # whether the Jacobian's covariance replaces Minuit's
     trusted: bool = True  # whether Minuit can follow this χ², in MINOS and in toys
@@ -178,7 +180,7 @@ def assess_factors(
         joint,
         errordef,
         set_by,
-        _goodness(measurement, linear, options),
+        *_goodness(measurement, linear, options),
         linear.errors,
     )
 
@@ -205,26 +207,17 @@ def _errordef(joint: WorstCase, own: dict[str, float]) -> tuple[float, str | Non
 
 def _goodness(
     measurement: Measurement, linear: Linearisation, options: Options
-) -> GoodnessOfFit | None:
-    """Return the goodness of fit, unless there is no χ² or no degree of freedom."""
+) -> tuple[GoodnessOfFit | None, Tested | None]:
+    """Return the goodness of fit, if there is one, and the data that it tests."""
     if linear.coupling.reweighted or measurement.why_untested(linear.parts):
-        return None  # a reweighted fit takes that of the unweighted one
-    space, residuals = residual_space(measurement, linear)
-    return GoodnessOfFit(space, residuals, options) if space.rank else None
-
-
-def residual_space(
-    measurement: Measurement, linear: Linearisation
-) -> tuple[Space, Floats]:
-    """Return what the goodness of fit measures, and the residuals."""
-    design: Floats = linear.jacobian @ linear.response.T
-    coupling, residuals, design = measurement.tested(
-        linear.residuals, design, linear.parts
-    )
+        return None, None  # a reweighted fit takes that of the unweighted one
+    design = linear.jacobian @ linear.response.T
+    data = measurement.tested(linear.residuals, design, linear.parts)
     basis = linear.basis
-    if coupling is not measurement.coupling:  # the test has rows of its own
-        basis = orthonormal_basis(coupling.weighting.whiten(design), 1e-6)
-    return Space(linear.coupling.like(coupling), basis, complement=True), residuals
+    if data.coupling is not measurement.coupling:  # the test has rows of its own
+        basis = orthonormal_basis(data.coupling.weighting.whiten(data.jacobian), 1e-6)
+    space = Space(linear.coupling.like(data.coupling), basis, complement=True)
+    return GoodnessOfFit(space, data, options) if space.rank else None, data
 
 
 def worst_errors(linear: LinearFit, found: Estimates) -> Floats:

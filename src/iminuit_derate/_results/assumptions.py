@@ -20,8 +20,14 @@ def assumptions(fit: Assessment) -> list[str]:
     sentences = []
     unknown = [name for name, known in zip(names, is_known, strict=True) if not known]
     if len(unknown) > 1:
+        has_known = any(
+            part.known and not known
+            for term, known in zip(terms, is_known, strict=True)
+            for part in term.components
+        )
+        limit = ", apart from their known errors" if has_known else ""
         sentences.append(
-            f"Correlations between the terms {listed(unknown)} are unknown."
+            f"Correlations between the terms {listed(unknown)} are unknown{limit}."
         )
 
     # Sources of which the same is said share a sentence.
@@ -51,7 +57,10 @@ def assumptions(fit: Assessment) -> list[str]:
     if not measurement.without_data:
         within = "Within each block, the" if measurement.admissible.groups else "The"
         sentences.append(f"{within} errors are Gaussian and as given.")
-    own = (term.assumptions(fit.gof is not None) for term in measurement.terms)
+    own = (
+        [*term.assumptions(fit.gof is not None), *term.inherited.assumptions]
+        for term in measurement.terms
+    )
     sentences += dict.fromkeys(sentence for said in own for sentence in said)
     if fit.unweighted:
         sentences.append("The weights are chosen for the worst case.")

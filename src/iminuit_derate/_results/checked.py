@@ -1,9 +1,11 @@
 """An assessment together with every doubt that the fit raises."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
+from .._basics import listed
 from .._model import (
     Linearisation,
     Measurement,
@@ -14,6 +16,7 @@ from .._model import (
 )
 from .assessment import Assessment, assess_factors
 from .extrapolation import extrapolation
+from .gof import REJECTED
 from .options import Options
 
 
@@ -31,6 +34,8 @@ def assess(
             *degeneracies(linear),
             *doubts(measurement, linear, fit.errordef, factors, options.cl),
             *extrapolation(fit),
+            *doubts_about_test(fit),
+            *_merged_nuisances(measurement),
         ]
     )
 
@@ -51,6 +56,32 @@ def _nothing_to_derate(measurement: Measurement) -> Iterator[str]:
             f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
             "block. Return a mapping with each data set's part of the cost, or wrap "
             "each part in a DeratedCost and add them."
+        )
+
+
+def doubts_about_test(fit: Assessment) -> Iterator[str]:
+    """Yield the doubts about the goodness of fit."""
+    if fit.tested is None:
+        return
+    yield from (doubt for term in fit.tested.terms for doubt in term.doubts)
+    gof = fit.gof
+    if_rejected = fit.tested.doubts_if_rejected()
+    # The p-value to quote takes a search, and is never below the naive one.
+    if if_rejected and gof and gof.naive_pvalue < REJECTED and gof.pvalue < REJECTED:
+        yield from if_rejected
+
+
+def _merged_nuisances(measurement: Measurement) -> Iterator[str]:
+    """Yield a message if earlier results share a name that may mean two things."""
+    earlier = [term.inherited for term in measurement.terms]
+    counts = Counter(name for own in earlier for name in own.parameters)
+    shared = {name for own in earlier for name in own.unsure if counts[name] > 1}
+    if shared:
+        yield (
+            f"Several summaries have a parameter {listed(sorted(shared))}, which is "
+            "now fitted as one. It is not known to be of interest in each, and may be "
+            "a nuisance parameter of its own. Leave it out with Summary.cost("
+            "parameters=[...]), or confirm it with a mapping from name to name."
         )
 
 

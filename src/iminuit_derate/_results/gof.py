@@ -12,7 +12,6 @@ from .._basics import (
     DOUBTFUL,
     Cell,
     Displayed,
-    Floats,
     Marked,
     Table,
     behind,
@@ -21,6 +20,7 @@ from .._basics import (
     tail_probability,
 )
 from .._covariance import BlockChi2, block_chi2
+from .._model import Tested
 from .._worst_case import (
     Nightmare,
     Space,
@@ -30,16 +30,18 @@ from .._worst_case import (
 )
 from .options import Options
 
+REJECTED = 0.05  # a p-value that readers take as a sign of a poor model
 _SHOWN_BLOCKS = 12
 
 
 class GoodnessOfFit(Displayed):
     """The test of the model, with its parameters free. Computed when first read."""
 
-    def __init__(self, space: Space, residuals: Floats, options: Options) -> None:
+    def __init__(self, space: Space, data: Tested, options: Options) -> None:
         self._search = search_in(space)
         self._coupling = space.coupling
-        self._residuals = residuals
+        self._residuals = data.residuals
+        self._has_blocks = "saturated" not in data.only_total
         self._options = options
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -112,11 +114,17 @@ class GoodnessOfFit(Displayed):
 
     @cached_property
     def _blocks(self) -> BlockChi2:
-        return block_chi2(self._coupling, self._residuals)
+        blocks = block_chi2(self._coupling, self._residuals)
+        return (
+            blocks if self._has_blocks else blocks._replace(chi2=np.nan * blocks.chi2)
+        )
 
     @property
     def block_chi2(self) -> dict[Hashable, float]:
-        """The χ² of each block against its own covariance, by block name."""
+        """The χ² of each block against its own covariance, by block name.
+
+        It is NaN if ``saturated`` is only a total.
+        """
         names, chi2, _ = self._blocks
         return dict(zip(names, chi2.tolist(), strict=True))
 

@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._basics import VERSION, Floats
+from .._model import both_crossings
 from .._worst_case import covariance_bound
 from .assessment import Assessment
 from .assumptions import assumptions
@@ -68,6 +69,10 @@ class Result:
     assumptions: tuple[str, ...]
     doubts: tuple[str, ...]
     intervals: Mapping[str, Interval] = field(default_factory=dict)
+    # The rest is None in a result that was saved without it.
+    poi: tuple[str, ...] | None = None
+    poi_covariance_bound: Later[Floats] | None = None  # tighter than that of all
+    is_asymmetric: bool | None = None  # whether some input has two sides
     version: str = VERSION
 
     def filled(self) -> Result:
@@ -95,7 +100,47 @@ def result_of(fit: Assessment) -> Result:
         goodness=Later(partial(_goodness, fit)),
         assumptions=tuple(assumptions(fit)),
         doubts=(*fit.doubts, *remarks(fit)),
+        poi=tuple(map(str, fit.poi)),
+        poi_covariance_bound=None
+        if len(fit.poi) == len(names)
+        else Later(partial(_bound_of, fit, fit.positions(fit.poi))),
+        is_asymmetric=not fit.measurement.residual_map.is_linear,
     )
+
+
+def with_intervals(
+    result: Result,
+    fit: Assessment,
+    minos: Mapping[str, Any],
+    levels: Mapping[str, float],
+) -> Result:
+    """Return a result with the intervals of MINOS, and the doubts about them.
+
+    With asymmetric inputs only an interval can be quoted, so any that MINOS has not
+    been asked for is found here.
+    """
+    doubts = list(result.doubts)
+    intervals = {}
+    for name, error in result.errors.items():
+        if name in minos:
+            found = minos[name]
+            is_valid = found.is_valid
+            at_limit = found.at_lower_limit or found.at_upper_limit
+            interval = Interval(found.lower, found.upper, float(levels.get(name, 1)))
+        elif result.is_asymmetric and name in fit.poi and error < np.inf:
+            down, up = both_crossings(fit.profile(name), fit.needed_for([name], 1))
+            is_valid = down.found and up.found
+            at_limit = down.at_limit or up.at_limit
+            interval = Interval(down.offset.item(), up.offset.item(), 1.0)
+        else:
+            continue
+        if not is_valid:
+            doubts.append(f"MINOS has found no valid interval of {name!r}.")
+            continue
+        intervals[name] = interval
+        if at_limit:
+            doubts.append(f"The MINOS interval of {name!r} ends at a limit.")
+    return replace(result, intervals=intervals, doubts=tuple(doubts))
 
 
 def _goodness(fit: Assessment) -> Goodness | None:
@@ -103,13 +148,22 @@ def _goodness(fit: Assessment) -> Goodness | None:
     return Goodness(gof.chi2, gof.ndof, float(gof.pvalue)) if gof else None
 
 
-def _covariance_bound(fit: Assessment) -> Floats:
+def _bound_of(fit: Assessment, chosen: list[int]) -> Floats:
+    """Return a covariance of some free parameters that no admissible truth exceeds."""
     linear = fit.linear
-    point = linear.point
-    bound = covariance_bound(linear.coupling, linear.basis)
-    free = linear.response.T @ bound @ linear.response
-    free = (free + free.T) / 2
-    free[linear.undetermined, linear.undetermined] = np.inf
+    directions = linear.directions(chosen)
+    response = linear.response[:, chosen]
+    if directions is not linear.basis:
+        response = directions.T @ linear.basis @ response
+    bound = response.T @ covariance_bound(linear.coupling, directions) @ response
+    bound = (bound + bound.T) / 2
+    undetermined = linear.undetermined[chosen]
+    bound[undetermined, undetermined] = np.inf
+    return np.asarray(bound)
+
+
+def _covariance_bound(fit: Assessment) -> Floats:
+    point = fit.linear.point
     matrix = np.zeros((len(point.names), len(point.names)))
-    matrix[np.ix_(point.free, point.free)] = free
+    matrix[np.ix_(point.free, point.free)] = _bound_of(fit, [*range(len(point.free))])
     return matrix

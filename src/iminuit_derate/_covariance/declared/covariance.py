@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
@@ -21,7 +22,7 @@ from ..._basics import (
 )
 from .asymmetric import Asymmetric, Declared, declared
 from .component import UNKNOWN, Component
-from .knowledge import DEFAULT_THRESHOLD, Knowledge
+from .knowledge import DEFAULT_THRESHOLD, EXACT, Knowledge
 from .parse import (
     common_order,
     from_errors,
@@ -271,6 +272,16 @@ def of_table(errors: Covariance, table: int) -> Covariance:
     """
     components = tuple(replace(part, table=table) for part in behind(errors).components)
     return Covariance._of(components, errors.threshold)  # noqa: SLF001
+
+
+def exactly(errors: Covariance) -> Covariance:
+    """Return errors that were computed, and not rounded for publication.
+
+    However strong their correlations, no direction is dropped or in doubt.
+    """
+    exact = copy(errors)
+    exact._inner = replace(behind(errors), threshold=EXACT)  # noqa: SLF001
+    return exact
 
 
 def _order(

@@ -10,6 +10,7 @@ from .component import Component
 from .parse import select
 
 DEFAULT_THRESHOLD = 1e-10
+EXACT = -1.0  # as a threshold: every positive eigenvalue is meant
 
 
 @dataclass(frozen=True, eq=False)

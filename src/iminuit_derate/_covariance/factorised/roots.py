@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from ..._basics import Floats, Indices, Sparse, is_positive, members
-from ..declared import Component, check_eigenvalue
+from ..declared import EXACT, Component, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits
 _NUMERICAL_ZERO = 1e-13  # of the largest eigenvalue
@@ -77,7 +77,9 @@ def root_and_inverse(
     block is never inverted, so it may well be singular.
     """
     size = len(rho)
-    if is_positive(rho, max(threshold or 0, NEARLY_SINGULAR)):
+    if is_positive(
+        rho, 0 if threshold == EXACT else max(threshold or 0, NEARLY_SINGULAR)
+    ):
         lower = np.linalg.cholesky(rho)
         inverse, _ = scipy.linalg.lapack.dtrtri(lower, lower=1)
         return sigma[:, None] * lower, inverse / sigma

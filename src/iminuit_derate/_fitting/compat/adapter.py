@@ -25,6 +25,7 @@ _PRIVATE_NAMES = {
     util.FMin: "_src",
     Cost: "_value _grad _errordef _ndata",
     CostSum: "_value _grad _maps",
+    iminuit.cost.Template: "_impl",
     LeastSquares: "_value _grad _pred _pred_grad _pulls _data _masked _update_cache",
 }
 
@@ -249,3 +250,9 @@ def value(cost: Cost, args: Arguments) -> float:
 def gradient(cost: Cost, args: Arguments) -> Floats:
     """Return a stock cost's gradient, as a sum takes it."""
     return np.ravel(cost._grad(args))
+
+
+def is_asy_template(cost: Cost) -> bool:
+    """Return whether a cost is the one kind of template fit that is no χ²."""
+    is_template = isinstance(cost, iminuit.cost.Template)
+    return is_template and cost._impl is iminuit.cost.template_nll_asy

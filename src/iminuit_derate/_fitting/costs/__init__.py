@@ -1,6 +1,7 @@
 """Offer the public costs."""
 
 from .any_cost import DeratedCost
-from .average import average, direct_cost
+from .average import average
+from .earlier import earlier_result
 from .least_squares import DeratedLeastSquares
 from .sum import DeratedSum

@@ -26,7 +26,11 @@ class DeratedCost(FittableCost, FunctionCost):
         be independent, also between the terms of a sum.
     ndata : int, sequence or mapping, optional
         The number of data points of each block, or their total. By default that of
-        ``fcn``. Without it there is no goodness of fit.
+        ``fcn``. Count each pull term. Without it there is no goodness of fit.
+    saturated : float, sequence or mapping, optional
+        What ``fcn`` would return for a perfect fit: a total, or by block. It is
+        subtracted for the goodness of fit, and 0 says that ``fcn`` is a χ². Without it
+        a small p-value gets a warning, since a constant could be the cause.
     errordef : float, optional
         1 for a χ², and 0.5 for a negative log-likelihood. By default that of ``fcn``,
         or else 1.

@@ -182,6 +182,9 @@ class Summands(Objective):
             for term in item.terms(count if is_one_array else len(where))
         ]
 
+    def fixed_values(self) -> list[tuple[str, float]]:
+        return [pair for item, _ in self.items for pair in item.fixed_values()]
+
     def unchanging(self) -> list[object]:
         return [part for item, _ in self.items for part in item.unchanging()]
 

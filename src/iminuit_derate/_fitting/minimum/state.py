@@ -165,6 +165,14 @@ def parameters_of(m: iminuit.Minuit) -> Hashable:
 
 def measurement_of(m: iminuit.Minuit) -> Measurement:
     """Return the checked data of a fit."""
+    for name, value in objective_of(m).fixed_values():
+        if name in m.parameters and not (m.fixed[name] and m.values[name] == value):
+            raise ValueError(
+                f"An earlier result was fitted with {name!r} fixed to {value!r}, and "
+                "says nothing about other values. Keep it fixed to that, or summarise "
+                "a fit in which it is free. If this is another parameter, rename the "
+                "earlier one with Summary.cost(parameters={...})."
+            )
     values = np.array(m.values)
     objective_of(m).learn_blocks(
         (values,) if adapter.takes_array(m) else values.tolist()

@@ -1,16 +1,13 @@
 """Check MINOS intervals and contours, and take our own where they cannot be used."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
-import iminuit
 import numpy as np
 from iminuit.util import MError
 
 from ..._basics import Flags, Floats, listed, unit_columns, warn
 from ..._model import Profile, both_crossings, trace_contour
-from ..._results import Assessment, Interval, Result
-from ..minimum import state_of
+from ..._results import Assessment
 
 _ON_LEVEL = 0.02  # how far the Δχ² at the end of a MINOS interval may be from its level
 _NEAR_LEVEL = 1.25  # the same for a contour, whose points are rougher, as a ratio
@@ -128,18 +125,3 @@ def polished(
     if _crosses_itself(moved):  # close points have changed places
         return own_contour(fit, names, level, len(points) - 1)
     return np.asarray(moved)
-
-
-def with_intervals(result: Result, m: iminuit.Minuit) -> Result:
-    """Return a result with the intervals of MINOS, and doubts about them."""
-    doubts = list(result.doubts)
-    intervals = {}
-    for name, found in m.merrors.items():
-        if not found.is_valid:
-            doubts.append(f"MINOS has found no valid interval of {name!r}.")
-            continue
-        level = float(state_of(m).minos_levels.get(name, 1))
-        intervals[name] = Interval(float(found.lower), float(found.upper), level)
-        if found.at_lower_limit or found.at_upper_limit:
-            doubts.append(f"The MINOS interval of {name!r} ends at a limit.")
-    return replace(result, intervals=intervals, doubts=tuple(doubts))

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 
 from ..._basics import behind, warn
 from ..._model import Quantity
-from ..._output import Derating, Summary
-from ..._results import EQUAL, ParameterTest, result_of, tensions
+from ..._output import Derating, Summary, follow_minos, quoted
+from ..._results import EQUAL, ParameterTest, tensions
 from ..compat import adapter
 from ..minimum import (
     FitState,
@@ -33,7 +33,6 @@ from ..minimum import (
 from ..terms import FunctionCost, ObjectiveCost, derated_cost
 from .from_fit import check_adds_up, fit_like
 from .hypothesis import parameter_test
-from .intervals import with_intervals
 from .reweighted import reweighted
 from .scans import Scans
 
@@ -73,6 +72,9 @@ class Minuit(Scans):
         super().__init__(cost, *args, **kwds)
         options.check_names(self.parameters)
         adapter.attach_state(self, FitState(options))
+        for name, value in behind(cost).fixed_values():
+            if name in self.parameters:
+                self.fixto(name, value)
 
     @classmethod
     def from_fit(
@@ -114,7 +116,11 @@ class Minuit(Scans):
         parameters or data have changed. A change inside the model is noticed by the
         next method that calls it.
         """
-        return state_of(self).derating if stage(self) is Stage.DERATED else None
+        state = state_of(self)
+        if state.derating is None or stage(self) is not Stage.DERATED:
+            return None
+        follow_minos(state.derating, self.merrors, state.minos_levels)
+        return state.derating
 
     @property
     def errordef(self) -> float:
@@ -230,7 +236,7 @@ class Minuit(Scans):
     def summary(self) -> Summary:
         """Return the result without the model or the data, to quote, save or reuse."""
         with ending_at_best_fit(self):
-            return Summary(with_intervals(result_of(behind(derating_of(self))), self))
+            return Summary(quoted(derating_of(self)))
 
     def reset(self) -> Minuit:
         """Return to the starting values, with no derating."""

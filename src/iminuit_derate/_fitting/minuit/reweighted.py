@@ -31,6 +31,7 @@ from ..._results import (
     Reweighted,
     assess,
     assess_factors,
+    doubts_about_test,
     reweight,
 )
 from ..compat import adapter
@@ -112,7 +113,8 @@ class _Frozen(Objective):
             plain = origin.measurement
             best = descend(plain, weighted_as(plain, linear)).linear
             origin = assess_factors(plain, best, plain_options)
-        fit = replace(fit.with_doubts(self.doubts), gof=origin.gof, unweighted=origin)
+        doubts = [*self.doubts, *doubts_about_test(origin)]
+        fit = replace(fit.with_doubts(doubts), gof=origin.gof, unweighted=origin)
         return replace(fit, gains=self.gains, redo=self.redo) if is_same else fit
 
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from ..._basics import Arguments, Facade, Floats, as_floats, warn
 from ..._covariance import block_chi2
 from ..._model import Measurement
+from ..._results import REJECTED
 from ..._statistics import CombinedTest, Statistic, combine_tests
 from .objective import Objective
 
@@ -90,14 +91,19 @@ class ObjectiveCost(Facade[Objective]):
         residuals = measurement.residuals(measurement.checked_prediction(vector))
         parts = measurement.parts(vector)
         measurement.check_no_nan()
-        reason = measurement.why_untested(parts)
-        if not reason and any(term.block_sizes is None for term in measurement.terms):
-            reason = "it needs the ndata of each block, and not only their total"
-        if reason:
+        if reason := measurement.why_untested(parts):
             raise ValueError(f"There is no test of this cost: {reason}.")
         data = measurement.tested(residuals, np.empty((len(residuals), 0)), parts)
+        if data.only_total:
+            raise ValueError(
+                f"There is no test of this cost: it needs the {data.only_total[0]} of "
+                "each block, and not only their total."
+            )
         blocks = block_chi2(data.coupling, data.residuals)
-        return combine_tests(blocks.chi2, blocks.ndof, statistic=statistic)
+        test = combine_tests(blocks.chi2, blocks.ndof, statistic=statistic)
+        for doubt in data.doubts_if_rejected() if test.pvalue < REJECTED else []:
+            warn(doubt)
+        return test
 
 
 def overrides(cost: Cost, name: str) -> bool:

@@ -38,7 +38,7 @@ from ..._covariance import (
     from_errors,
     partition,
 )
-from ..._model import Points, Term
+from ..._model import Inherited, Points, Term
 from ..._results import Options
 from .columns import (
     as_x,
@@ -72,6 +72,7 @@ class Dataset(Derated):
         self.rows: Floats = np.stack(np.broadcast_arrays(*coordinates, values, 0.0)).T
         self.model = model
         self.grad = grad
+        self.inherited = Inherited()
         self._is_lent = False  # whether the user has a view of `rows` to write into
         self.index: Indices = np.arange(len(self.rows))  # the points in use
         self._labels = [_copied(labelling) for labelling in labels]
@@ -367,9 +368,13 @@ class Dataset(Derated):
             gradient=self.predict_gradient if self.grad else None,
             positions=range(count),
             unit=self._unit,
+            inherited=self.inherited,
             curve=curve_of(self.used, self.model),
         )
         return [term]
+
+    def fixed_values(self) -> list[tuple[str, float]]:
+        return list(self.inherited.fixed)
 
     def unchanging(self) -> list[object]:
         cached = self._errors, self._usable

@@ -32,12 +32,13 @@ from .parts import (
     Entries,
     TotalWatch,
     blocks_of,
+    by_block,
     check_same_entries,
     entries_of,
     groups_of,
     ndata_of,
 )
-from .wrapped import Wrapped, data_checksum, name_of_function
+from .wrapped import Wrapped, data_checksum, is_chi2, name_of_function
 
 
 class Labelling(NamedTuple):
@@ -46,6 +47,7 @@ class Labelling(NamedTuple):
     blocks: LabelsLike = None
     groups: LabelsLike = None
     ndata: Container = None
+    saturated: Container = None
     residuals: bool = False
     known: bool = False  # independent of every other term
 
@@ -207,8 +209,8 @@ class CostFunction(Derated):
     def errors_in_use(self) -> Factorisation:
         return self.usable_errors
 
-    def ndata(self) -> tuple[Indices | None, bool]:
-        """Return each block's number of points if known, and if that is a guess."""
+    def ndata(self) -> Indices | None:
+        """Return the number of points if known: by block, or else their total."""
         fcn, ndata = self.wrapped.fcn, self.given.ndata
         if self.given.residuals and self._first:
             ndata = self._first.sizes
@@ -216,8 +218,26 @@ class CostFunction(Derated):
             ndata = [cost.ndata for cost in fcn if not isinstance(cost, Constant)]
         elif ndata is None:
             ndata = getattr(fcn, "ndata", None)
-        groups = self.knowledge.components[0].groups
-        return ndata_of(ndata, self._labels, self._blocks, groups)
+        return ndata_of(ndata, self._labels, self._blocks)
+
+    def _saturated(self) -> Floats | None:
+        """Return the χ² of a perfect fit if known: by block, or else their total."""
+        given = self.given.saturated
+        if given is None and not is_chi2(self.wrapped.fcn):
+            return None
+        numbers = by_block(
+            0 if given is None else given, "saturated", self._labels, self._blocks
+        )
+        if not np.isfinite(numbers).all():
+            raise ValueError(f"saturated={given!r} must be finite.")
+        if not numbers.any():  # then each block is a χ²
+            return np.zeros(len(self._blocks.names))
+        constant = (
+            self.wrapped.constant
+            if np.ndim(given) == 0 and not hasattr(given, "items")
+            else 0
+        )
+        return np.asarray((numbers - constant) / self.wrapped.errordef)
 
     def terms(self, count: int) -> list[Term]:
         self._faults.clear()
@@ -228,13 +248,14 @@ class CostFunction(Derated):
             kind = partial(Pulls, predict=self.negative_pulls)
         else:
             codes = np.repeat(np.arange(len(self._blocks.names)), max(count, 1))
-            ndata, is_split = self.ndata()
+
             kind = partial(
                 CostBlocks,
                 predict=partial(_constant, np.zeros(len(codes))),
                 function=self.parts,
-                ndata=ndata,
-                is_split=is_split,
+                ndata=self.ndata(),
+                saturated=self._saturated(),
+                is_no_chi2=is_chi2(self.wrapped.fcn) is False,
             )
         term = kind(
             observed=np.zeros(len(codes)),

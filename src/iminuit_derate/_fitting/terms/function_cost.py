@@ -29,6 +29,7 @@ class FunctionCost(ObjectiveCost, Cost):
         blocks: LabelsLike = None,
         groups: LabelsLike = None,
         ndata: ArrayLike | Mapping[Hashable, int] | None = None,
+        saturated: ArrayLike | Mapping[Hashable, float] | None = None,
         errordef: float | None = None,
         residuals: bool = False,
         name: Sequence[str] | None = None,
@@ -44,8 +45,10 @@ class FunctionCost(ObjectiveCost, Cost):
                 "fcn is or holds a derated cost, whose unknown correlations would be "
                 "lost in DeratedCost. Add it to the others with + instead."
             )
+        if residuals and saturated is not None and np.any(np.asarray(saturated) != 0):
+            raise ValueError("Pulls are 0 for a perfect fit, so leave saturated out.")
         wrapped = Wrapped(fcn, name, errordef, grad)
-        given = Labelling(*deepcopy((blocks, groups, ndata)), residuals)
+        given = Labelling(*deepcopy((blocks, groups, ndata, saturated)), residuals)
         self._inner = CostFunction(wrapped, given, options)
         Cost.__init__(self, wrapped.parameters, 0)
 
@@ -64,7 +67,7 @@ class FunctionCost(ObjectiveCost, Cost):
         return self._inner.chi2(args)
 
     def _ndata(self) -> float:
-        counts = self._inner.ndata()[0] if self._inner.has_blocks else None
+        counts = self._inner.ndata() if self._inner.has_blocks else None
         return np.nan if counts is None else int(counts.sum())
 
     def _has_grad(self) -> bool:

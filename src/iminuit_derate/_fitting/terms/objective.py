@@ -35,6 +35,10 @@ class Summand(Protocol):
     def unchanging(self) -> list[object]:
         """Return what a copy of the cost may share: models, and parsed errors."""
 
+    def fixed_values(self) -> list[tuple[str, float]]:
+        """Return the values of other parameters for which alone the χ² holds."""
+        return []
+
     def learn_blocks(self, args: Arguments) -> None:
         """Call a function whose blocks are not known yet."""
         return None
@@ -81,6 +85,8 @@ class Objective(Summand, ABC):
     def errordef(self) -> float:
         """Return the model-free bound, and note that a stock Minuit may hold it."""
         m, start = adapter.minuit_under_construction()
+        if m is not None and not is_derating(m):
+            self.check_stock_fit(m.parameters)
         if m is not None and not self.has_blocks:
             if is_derating(m) or start is None:
                 return 1.0  # the first fit sets it, or iminuit refuses the values
@@ -91,6 +97,15 @@ class Objective(Summand, ABC):
             self.held[bound] += 1
             self.data_read = self.data_read or data
         return bound
+
+    def check_stock_fit(self, parameters: Sequence[str]) -> None:
+        """Object to what a stock Minuit of these parameters would get wrong."""
+        for name, value in self.fixed_values():
+            if name in parameters:
+                warn(
+                    f"An earlier result holds only for {name} = {value!r}. Fix it to "
+                    "that, or use iminuit_derate.Minuit, which does."
+                )
 
     def release(self, errordef: float) -> None:
         """Note that a stock Minuit with this errordef has become a derating one."""

@@ -14,10 +14,8 @@ from ..._basics import (
     as_floats,
     as_labels,
     listed,
-    members,
 )
 from ..._covariance import (
-    UNGROUPED,
     group_labels,
     groups_by_name,
     is_by_name,
@@ -146,43 +144,38 @@ def groups_of(groups: Container, blocks: Labels) -> Labels:
     return per_block(group_labels(groups, count, "part"), blocks)
 
 
-def ndata_of(
-    ndata: Container, entries: list[Hashable], blocks: Labels, groups: Labels
-) -> tuple[Indices | None, bool]:
-    """Return each block's number of points if known, and whether that is a guess."""
-    count = len(blocks.names)
-    if hasattr(ndata, "items"):
-        given = dict(ndata.items())
-        keys = entries if set(entries) <= set(given) else blocks.names
-        if missing := [key for key in keys if key not in given]:
-            raise ValueError(f"ndata has no number for block {listed(missing)}.")
-        ndata = [given[key] for key in keys]
-    numbers = as_floats(np.nan if ndata is None else ndata, "ndata")
-    if not np.isfinite(numbers).all():
-        return None, False
-    counts = as_counts(numbers, "ndata")
-    if numbers.ndim == 0 and count > 1:
-        return _worst_split(int(counts[0]), groups), True
-    if len(counts) == len(entries):
-        return np.bincount(blocks.codes, counts).astype(int), False
-    if len(counts) != count:
+def by_block(
+    given: Container, what: str, entries: list[Hashable], blocks: Labels
+) -> Floats:
+    """Return a number for each block, or else one for their total."""
+    if hasattr(given, "items"):
+        named = dict(given.items())
+        keys = entries if set(entries) <= set(named) else blocks.names
+        if missing := [key for key in keys if key not in named]:
+            raise ValueError(f"{what} has no number for block {listed(missing)}.")
+        given = [named[key] for key in keys]
+    numbers = as_floats(given, what)
+    if numbers.shape == (len(entries),):
+        return np.asarray(np.bincount(blocks.codes, numbers), float)
+    if numbers.shape not in ((), (len(blocks.names),)):
         raise ValueError(
-            f"ndata has {len(counts)} numbers, but fcn has the blocks "
+            f"{what} has {numbers.size} numbers, but fcn has the blocks "
             f"{listed(blocks.names)}. Give one for each, or their total."
         )
-    return counts, False
+    return np.atleast_1d(numbers)
 
 
-def _worst_split(total: int, groups: Labels) -> Indices:
-    """Deal the points evenly to the largest group, where they can do most harm."""
-    counts = np.ones(len(groups.codes), int)
-    if total < len(counts):
+def ndata_of(
+    ndata: Container, entries: list[Hashable], blocks: Labels
+) -> Indices | None:
+    """Return the number of points if it is known: by block, or else their total."""
+    numbers = by_block(np.nan if ndata is None else ndata, "ndata", entries, blocks)
+    if not np.isfinite(numbers).all():
+        return None
+    counts = as_counts(numbers, "ndata")
+    if counts.sum() < len(blocks.names):
         raise ValueError(
-            f"ndata={total} is less than the {len(counts)} blocks. Give the total "
-            "number of points, or a number for each block."
+            f"ndata={counts[0]} is less than the {len(blocks.names)} blocks. Give the "
+            "total number of points, or a number for each block."
         )
-    largest = max(members(groups.codes - UNGROUPED), key=len)
-    counts[largest] += np.bincount(
-        np.arange(total - len(counts)) % len(largest), minlength=len(largest)
-    )
     return counts

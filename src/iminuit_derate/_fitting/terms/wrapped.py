@@ -129,6 +129,20 @@ def is_stock(fcn: object) -> bool:
     return not isinstance(fcn, CostSum) or all(map(is_stock, fcn))
 
 
+def is_chi2(fcn: Any) -> bool | None:
+    """Return whether a cost is 0 for a perfect fit, or None if that is not known."""
+    if not is_stock(fcn):
+        return None
+    if isinstance(fcn, CostSum):
+        answers = {is_chi2(cost) for cost in fcn if not isinstance(cost, Constant)}
+        return None if answers - {True} == {None} else answers == {True}
+    if isinstance(fcn, iminuit.cost.UnbinnedCost) or adapter.is_asy_template(fcn):
+        return False
+    if isinstance(fcn, iminuit.cost.LeastSquares):
+        return fcn.loss == "linear" or None
+    return isinstance(fcn, iminuit.cost.BinnedCost | NormalConstraint) or None
+
+
 def _has_star(fcn: Callable[..., Any]) -> bool:
     try:
         kinds = [p.kind for p in inspect.signature(fcn).parameters.values()]

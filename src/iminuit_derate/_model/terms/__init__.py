@@ -2,4 +2,4 @@
 
 from .cost_blocks import CostBlocks, unit_errors
 from .points import Points, Pulls
-from .term import Curve, Drawn, Rows, Term
+from .term import Curve, Drawn, Inherited, Rows, Term

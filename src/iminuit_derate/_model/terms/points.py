@@ -8,8 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._basics import Arguments, Flags, Floats, Indices
-from ..._covariance import partition
+from ..._basics import Arguments, Flags, Floats
 from .term import Curve, Drawn, Rows, Term
 
 _MOST_BLOCKS = 200  # of a function, that get a row each in the budget
@@ -37,10 +36,6 @@ class Points(Term):
 
     def tested(self, rows: Rows, parts: Floats) -> Rows:
         return rows
-
-    @property
-    def block_sizes(self) -> Indices | None:
-        return np.bincount(partition(self.errors.knowledge).codes)
 
     @property
     def inputs(self) -> Floats | None:

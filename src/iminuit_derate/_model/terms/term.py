@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..._basics import Arguments, Flags, Floats, Function, Indices, Unit
+from ..._basics import Arguments, Flags, Floats, Function, Unit
 from ..._covariance import Factorisation
 
 
@@ -17,6 +17,19 @@ class Rows(NamedTuple):
     errors: Factorisation
     residuals: Floats
     jacobian: Floats
+    doubts: tuple[str, ...] = ()
+    unsure: tuple[Hashable, ...] = ()  # blocks whose χ² may hold a constant
+    only_total: tuple[str, ...] = ()  # the arguments that are not known by block
+
+
+class Inherited(NamedTuple):
+    """What a term that is an earlier result brings along."""
+
+    parameters: tuple[str, ...] = ()
+    unsure: tuple[str, ...] = ()  # those that may have been its own nuisance parameters
+    fixed: tuple[tuple[str, float], ...] = ()  # it holds only for these values
+    assumptions: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
 
 class Curve(NamedTuple):
@@ -51,6 +64,7 @@ class Term(ABC):
     gradient: Callable[[Arguments], Floats] | None = None  # a row per parameter
     unit: Unit = None  # of `observed`
     faults: Sequence[str] = ()  # what was NaN since the term was made
+    inherited: Inherited = field(default_factory=Inherited)
 
     @property
     @abstractmethod
@@ -72,11 +86,6 @@ class Term(ABC):
     @abstractmethod
     def tested(self, rows: Rows, parts: Floats) -> Rows:
         """Return its rows for a χ² test, given those of the linear fit."""
-
-    @property
-    @abstractmethod
-    def block_sizes(self) -> Indices | None:
-        """The number of points in each block, unless that is unknown or a guess."""
 
     @property
     @abstractmethod
