@@ -1,0 +1,151 @@
+"""How often each probability cries wolf, in toys with real refits.
+
+Every study has two blocks of one design. The second has the first one's noise times
+`rho`, plus noise of its own. So +1 is the worst truth for a parameter, and -1 for the
+tension. A new kind of input joins `STUDIES`.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from iminuit.cost import ExtendedBinnedNLL, UnbinnedNLL
+from scipy import stats
+from ways import WAYS, Problem
+
+from iminuit_derate import (
+    Asymmetric,
+    Covariance,
+    DeratedCost,
+    DeratedLeastSquares,
+    Minuit,
+)
+
+STATEMENTS = ("interval", "test", "tension", "p-value")
+LEVELS = (2, 3)
+NOMINAL = 2 * stats.norm.sf(LEVELS)
+
+
+class Toy(NamedTuple):
+    """A fit, and the true value of one parameter."""
+
+    m: Minuit
+    name: str
+    truth: float
+
+
+def twins(rng, rho, size):
+    first, own = rng.normal(size=(2, size))
+    return np.array([first, rho * first + (1 - rho**2) ** 0.5 * own])
+
+
+def decay(x, n, tau):
+    return n * np.exp(-x / tau)
+
+
+def line(x, a, b):
+    return a + b * x
+
+
+def gaussian(way):
+    def toy(rng, rho):
+        x = np.tile(np.linspace(0, 4, 5), 2)
+        error = np.repeat([0.2, 0.3], 5)
+        y = decay(x, 10, 2) + error * twins(rng, rho, 5).ravel()
+        problem = Problem(
+            decay, {"n": 10, "tau": 2}, x, error, np.repeat([0, 1], 5), y=y
+        )
+        return Toy(WAYS[way](problem), "tau", 2)
+
+    return toy
+
+
+def counts(rng, rho):
+    """Two histograms of five bins, with 8 to 60 entries expected in each bin."""
+    edges = np.arange(6.0)
+
+    def integral(t, n, tau):
+        return n * (1 - np.exp(-t / tau))
+
+    expected = np.diff(integral(edges, 150, 2))
+    observed = stats.poisson.ppf(stats.norm.cdf(twins(rng, rho, 5)), expected)
+    m = Minuit(
+        sum(DeratedCost(ExtendedBinnedNLL(n, edges, integral)) for n in observed),
+        150,
+        2,
+    )
+    m.limits = (0.01, None)
+    return Toy(m.migrad(), "tau", 2)
+
+
+def events(rng, rho):
+    """20 decay times against 2,000, whose means follow each other."""
+    costs = []
+    for size, pull in zip((20, 2000), twins(rng, rho, 1)[:, 0], strict=True):
+        total = stats.gamma.ppf(stats.norm.cdf(pull), size, scale=2)
+        times = total * rng.dirichlet(np.ones(size))
+        costs.append(
+            DeratedCost(UnbinnedNLL(times, lambda t, tau: np.exp(-t / tau) / tau))
+        )
+    m = Minuit(sum(costs), 2)
+    m.limits = (0.01, None)
+    return Toy(m.migrad(), "tau", 2)
+
+
+def shared_offset(rng, rho):
+    """A line whose two blocks each have an offset of -0.3 +1.0, drawn as a source."""
+    x = np.tile(np.linspace(-1, 1, 5), 2)
+    blocks = np.repeat([0, 1], 5)
+    pulls = twins(rng, rho, 1)[:, 0]
+    # The PDG's error is linear in the distance d, which is then solved for.
+    distances = pulls * (0.6 / 1.3) / (1 - 0.7 / 1.3 * np.clip(pulls, -1, 1))
+    y = line(x, 1, 2) - distances[blocks] + 0.1 * rng.normal(size=10)
+    errors = Covariance.known(0.1) + Covariance.source(Asymmetric(0.3, 1), blocks)
+    return Toy(DeratedLeastSquares(x, y, errors, line).fit(1, 2), "a", 1)
+
+
+STUDIES = {
+    "A decay, by least squares": gaussian("least squares"),
+    "The same as a likelihood": gaussian("likelihood"),
+    "Poisson counts": counts,
+    "20 events against 2,000": events,
+    "Shared asymmetric offsets": shared_offset,
+}
+
+
+def sigmas(toy):
+    """Return how significant each statement finds a truth. NaN is no statement."""
+    m, name, truth = toy
+    if m.derating is None:
+        return [np.nan] * len(STATEMENTS)
+    gof = m.derating.gof
+    tension = next(iter(m.tension().values())).sigmas
+    pvalue = stats.norm.isf(gof.pvalue / 2) if gof else np.nan
+    tested = m.test(**{name: truth}).sigmas
+    # The intervals take long, and hold the truth wherever it is well inside.
+    missed = 0
+    for level in (
+        LEVELS if abs(m.values[name] - truth) > m.derating.errors[name] else ()
+    ):
+        found = m.minos(name, cl=level, own=True).merrors[name]
+        if found.lower <= truth - m.values[name] <= found.upper:
+            break
+        missed = level + 0.5
+    return [missed, tested, tension, pvalue]
+
+
+def false_alarms(study, rho, count):
+    """Return the rate of each statement at each level, and that of warnings.
+
+    A statement counts even if its fit has warned.
+    """
+    rng = np.random.default_rng([list(STUDIES).index(study), round(100 * (1 + rho))])
+    found = []
+    warned = 0
+    for _ in range(count):
+        with warnings.catch_warnings(record=True) as seen:
+            warnings.simplefilter("always")
+            found.append(sigmas(STUDIES[study](rng, rho)))
+        warned += bool(seen)
+    rates = np.mean(np.array(found)[..., None] > LEVELS, axis=0)
+    return np.where(np.isnan(found).all(0)[:, None], np.nan, rates), warned / count
