@@ -16,6 +16,7 @@ from ways import WAYS, Problem
 from iminuit_derate import (
     Asymmetric,
     Covariance,
+    DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
     Minuit,
@@ -104,12 +105,31 @@ def shared_offset(rng, rho):
     return Toy(DeratedLeastSquares(x, y, errors, line).fit(1, 2), "a", 1)
 
 
+def nuisances(rng, rho):
+    """Two years of counts, whose auxiliary measurements are correlated by 0 to 1.
+
+    Here the truths are the middle of that range and its two ends.
+    """
+    signal, background = np.array([20, 40]), np.array([100, 60])
+    observed = rng.poisson(signal + background, (2, 2))
+
+    def deviance(mu, a, b):
+        mean = mu * signal + background * 1.15 ** np.c_[[a, b]]
+        return 2 * (mean - observed + observed * np.log(observed / mean)).sum(1)
+
+    auxiliary = twins(rng, (1 + rho) / 2, 1)[:, 0]
+    data = DeratedCost(deviance, groups=[0, 1], ndata=[2, 2], saturated=0, poi="mu")
+    scale = DeratedConstraint(["a", "b"], auxiliary, 1, correlation=(0, 1))
+    return Toy((data + scale).fit(1, 0, 0), "mu", 1)
+
+
 STUDIES = {
     "A decay, by least squares": gaussian("least squares"),
     "The same as a likelihood": gaussian("likelihood"),
     "Poisson counts": counts,
     "20 events against 2,000": events,
     "Shared asymmetric offsets": shared_offset,
+    "Nuisance parameters with a range": nuisances,
 }
 
 

@@ -9,6 +9,7 @@ from types import ModuleType
 from ._basics import VERSION, DeratingWarning
 from ._covariance import Asymmetric, Covariance
 from ._fitting import (
+    DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
     DeratedSum,
@@ -35,6 +36,7 @@ __all__ = [
     "Budget",
     "CombinedTest",
     "Covariance",
+    "DeratedConstraint",
     "DeratedCost",
     "DeratedLeastSquares",
     "DeratedSum",

@@ -4,7 +4,7 @@
     python tests/benchmarks/benchmark.py [part ...]
 
 The parts are peer, everyday, large, sources, weights, imports, tables, calls,
-curved, straight, wide, functions, coverage and toys.
+curved, straight, wide, functions, nuisances, coverage and toys.
 Each time is the best of several runs. A line ends in MISSED if it is beyond its goal.
 """
 
@@ -30,6 +30,7 @@ from scipy.linalg import block_diag
 import iminuit_derate
 from iminuit_derate import (
     Covariance,
+    DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
     average,
@@ -445,6 +446,73 @@ def functions():
         report(f"function of {count} parameters: calls, most", max(ratios), most=goal)
 
 
+def nuisances():
+    """Two experiments with pairs of nuisance parameters, each with its range."""
+    for pairs in (50, 150):
+        rng = np.random.default_rng(pairs)
+        signal, background = (
+            rng.uniform(20, 60, (2, 40)),
+            rng.uniform(200, 600, (2, 40)),
+        )
+        effects = rng.normal(0.003, 0.006, (2, 40, pairs))
+        observed = rng.poisson(signal + background)
+        names = ["mu", *(f"{e}{i}" for e in "ab" for i in range(pairs))]
+        lows = rng.uniform(0, 0.5, pairs)
+        ranges = np.c_[lows, lows + rng.uniform(0.1, 0.5, pairs)]
+        log = []
+
+        def expected(p, signal=signal, background=background, effects=effects):
+            shifts = effects @ p[1:].reshape(2, -1, 1)
+            return p[0] * signal + background * np.exp(shifts[..., 0])
+
+        def bare(p, observed=observed, expected=expected, log=log):
+            log.append(0)
+            mean = expected(p)
+            return (
+                2 * np.sum(mean - observed * np.log(mean / observed) - observed)
+                + p[1:] @ p[1:]
+            )
+
+        def slow(p, bare=bare):
+            """As long as a call of pyhf for a model of this size, at the least."""
+            end = time.perf_counter() + 3e-4
+            value = bare(p)
+            while time.perf_counter() < end:
+                pass
+            return value
+
+        for label, cost in (("bare NumPy", bare), ("0.3 ms a call", slow)):
+            log.clear()
+            start = time.perf_counter()
+            old = (
+                iminuit.Minuit(cost, np.eye(len(names))[0], name=names).migrad().hesse()
+            )
+            seconds, stock = time.perf_counter() - start, len(log)
+            constraints = [
+                DeratedConstraint([f"a{i}", f"b{i}"], 0, 1, correlation=tuple(ends))
+                for i, ends in enumerate(ranges)
+            ]
+            m = iminuit_derate.Minuit.from_fit(old, constraints=constraints, poi="mu")
+            str(m)
+            label = f"{pairs} pairs, {label}"
+            report(
+                f"{label}: time", (time.perf_counter() - start) / seconds - 1, most=3
+            )
+            report(f"{label}: calls", len(log) / stock - 1, most=2)
+
+        # Each constraint moves mu by k, and each pair adds 2 δ |k k'| at worst.
+        covariance = np.array(m.covariance)[0] / m.errordef
+        middle = ranges.mean(1)
+        a, b = covariance[1:].reshape(2, -1)
+        k = np.array([a - middle * b, b - middle * a]) / (1 - middle**2)
+        worst = covariance[0] + np.ptp(ranges, axis=1) @ np.abs(k[0] * k[1])
+        report(
+            f"{pairs} pairs: error over the closed form",
+            m.derating.errors["mu"] / worst**0.5,
+            most=1.01,
+        )
+
+
 def coverage():
     """Percent of refitted wrapped costs whose interval covers, at 1σ and 2σ."""
     sys.path.append(str(Path(__file__).parents[1]))
@@ -496,6 +564,7 @@ if __name__ == "__main__":
             straight,
             wide,
             functions,
+            nuisances,
             coverage,
             toys,
         )

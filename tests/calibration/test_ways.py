@@ -2,12 +2,22 @@
 
 from functools import cache
 
+import iminuit
 import numpy as np
 import pytest
+from iminuit.cost import LeastSquares, NormalConstraint
 from pytest import approx
 from ways import WAYS, Problem, answers
 
-from iminuit_derate import DeratedCost, plot, run_toys
+from iminuit_derate import (
+    Covariance,
+    DeratedConstraint,
+    DeratedCost,
+    DeratedLeastSquares,
+    Minuit,
+    plot,
+    run_toys,
+)
 
 
 def constant(x, mean):
@@ -113,3 +123,43 @@ def test_missing_pvalue_has_its_reason():
     derating = p.fit(DeratedCost(p.chi2, name=p.names)).derating
     assert derating.gof is None
     assert "pass ndata=" in str(derating)
+
+
+@pytest.mark.parametrize("correlation", [None, 0.4, (0.5, 0.75)])
+@pytest.mark.parametrize("way", ["least squares", "χ² function", "from_fit"])
+def test_constraint_gives_the_answers_of_a_source(way, correlation):
+    p = PROBLEMS["line"]
+    block = np.unique(p.blocks, return_inverse=True)[1]
+    source = Covariance.source(0.2, p.blocks, correlation=correlation)
+    errors = Covariance.known(p.error) + source
+    expected = answers(
+        DeratedLeastSquares(p.x, p.y, errors, line).fit(1, 2, poi="b"), "b"
+    )
+
+    def model(x, a, b, u, v, w):
+        return line(x, a, b) + 0.2 * np.take([u, v, w], block)
+
+    data = LeastSquares(p.x, p.y, p.error, model)
+    constraint = DeratedConstraint([*"uvw"], 0, 1, correlation=correlation)
+    start = 1, 2, 0, 0, 0
+    if way == "from_fit":
+        old = iminuit.Minuit(
+            data + NormalConstraint([*"uvw"], [0] * 3, [1] * 3), *start
+        )
+        m = Minuit.from_fit(old.migrad(), constraints=[constraint], poi="b")
+    else:
+        data = data if way == "least squares" else DeratedCost(data)
+        m = Minuit(data + constraint, *start, poi="b").migrad()
+    found = answers(m, "b")
+    for answer in (
+        "MINOS",
+        "propagate",
+        "test",
+        "p-value",
+        "budget",
+        "reweighted",
+        "chained",
+    ):
+        assert np.array(found[answer]) == approx(
+            np.array(expected[answer]), rel=0.005
+        ), answer

@@ -30,6 +30,7 @@ from .declared import (
     Covariance,
     Errors,
     Knowledge,
+    as_covariance,
     check_size,
     exactly,
     from_errors,

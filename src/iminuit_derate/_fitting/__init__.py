@@ -4,6 +4,12 @@ Its folders, each of which imports only those before it, are `compat`, `terms`,
 `minimum`, `minuit` and `costs`.
 """
 
-from .costs import DeratedCost, DeratedLeastSquares, DeratedSum, average
+from .costs import (
+    DeratedConstraint,
+    DeratedCost,
+    DeratedLeastSquares,
+    DeratedSum,
+    average,
+)
 from .minimum import ending_at_best_fit, point_of
 from .minuit import Minuit, derate, derating_of, smooth_contour

@@ -120,7 +120,7 @@ def _curves(
         if own and own.curve:
             key = id(own.curve.model), tuple(term.positions)
             ranges.setdefault(key, []).append((term, own.curve))
-        elif own and not term.errors.knowledge.components[0].known:
+        elif own and not term.errors.knowledge.is_independent:
             return []
     admissible = measurement.admissible
     count = _COARSE_GRID if admissible.groups and admissible.hard_cores else _GRID

@@ -16,7 +16,7 @@ def assumptions(fit: Assessment) -> list[str]:
     measurement = fit.measurement
     terms = measurement.admissible.terms
     names = term_names(terms)
-    is_known = [all(part.known for part in term.components) for term in terms]
+    is_known = [term.is_independent for term in terms]
     sentences = []
     unknown = [name for name, known in zip(names, is_known, strict=True) if not known]
     if len(unknown) > 1:

@@ -86,7 +86,7 @@ def find_groups(
     """Return the groups of blocks whose mutual correlations are open.
 
     Within a term these are blocks of one component with one group label. Between terms
-    they are all blocks, unless one is known or both have group labels that differ.
+    they are all blocks, unless one is known or apart, or their group labels differ.
     The components of joined tables count as terms of their own.
     """
     parts = [(t, part) for t, term in enumerate(terms) for part in term]
@@ -103,6 +103,7 @@ def find_groups(
     blocks = np.flatnonzero(~np.repeat([part.known for _, part in parts], counts))
     if len(blocks) < 2:
         return []
+    apart = np.repeat([part.apart for _, part in parts], counts)
 
     def link(pool: Indices) -> Group:
         """Return the margins among some blocks: open between terms, else as given."""
@@ -131,14 +132,16 @@ def find_groups(
         return Group(pool, as_square(margins, len(pool)), tied)
 
     # Blocks in different pools are certainly independent.
-    if len(np.unique(term[blocks])) == 1:
-        keys = owner[blocks] * (label.max() + 2) + label[blocks]
-        keys[table[blocks] != NO_TABLE] = keys.max() + 1
-    elif (label[blocks] == UNGROUPED).any():
-        keys = np.zeros_like(blocks)  # one without a label may follow any other term
-    else:
-        keys = label[blocks]
-    pools = (blocks[i] for i in members(np.unique(keys, return_inverse=True)[1]))
+    keys = owner * (label.max() + 2) + label + 1
+    keys[table != NO_TABLE] = keys.max() + 1
+    shared = blocks[~apart[blocks]]
+    if len(np.unique(term[shared])) > 1:
+        # One without a label may follow any other term.
+        is_labelled = (label[shared] != UNGROUPED).all()
+        keys[shared] = -1 - (label.max() - label[shared]) * is_labelled
+    pools = (
+        blocks[i] for i in members(np.unique(keys[blocks], return_inverse=True)[1])
+    )
     linked = (link(pool) for pool in pools if len(pool) > 1)
     return [
         g for group in linked for g in group.split(np.ones(len(group.blocks), bool))

@@ -21,7 +21,14 @@ from .component import (
     is_by_name,
     per_block,
 )
-from .covariance import Covariance, Errors, exactly, knowledge_of, of_table
+from .covariance import (
+    Covariance,
+    Errors,
+    as_covariance,
+    exactly,
+    knowledge_of,
+    of_table,
+)
 from .knowledge import EXACT, Knowledge, check_size
 from .matrices import MAX_DENSE
 from .parse import from_errors, known_component

@@ -61,6 +61,7 @@ class Component:
     table: int = NO_TABLE  # of several joined ones; see `of_table`
 
     known: bool = False  # independent of every other term of a sum, too
+    apart: bool = False  # independent of those, whatever is open between its blocks
     # A matrix that splits into blocks only once a mask hides some of its entries,
     # with the user's block labels and margin if there were any.
     unsplit: tuple[Floats, Labels | None, float] | None = None

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
@@ -209,9 +208,7 @@ class Covariance(Facade[Knowledge]):
 
     @classmethod
     def _of(cls, components: tuple[Component, ...], threshold: float) -> Covariance:
-        self = cls.__new__(cls)
-        self._inner = Knowledge(components, _checked_threshold(threshold))
-        return self
+        return as_covariance(Knowledge(components, _checked_threshold(threshold)))
 
     @property
     def size(self) -> int | None:
@@ -271,7 +268,14 @@ def of_table(errors: Covariance, table: int) -> Covariance:
     another table that is marked so too, as between the terms of a sum.
     """
     components = tuple(replace(part, table=table) for part in behind(errors).components)
-    return Covariance._of(components, errors.threshold)  # noqa: SLF001
+    return as_covariance(replace(behind(errors), components=components))
+
+
+def as_covariance(knowledge: Knowledge) -> Covariance:
+    """Return the public form of some knowledge."""
+    errors = Covariance.__new__(Covariance)
+    Facade.__init__(errors, knowledge)
+    return errors
 
 
 def exactly(errors: Covariance) -> Covariance:
@@ -279,9 +283,7 @@ def exactly(errors: Covariance) -> Covariance:
 
     However strong their correlations, no direction is dropped or in doubt.
     """
-    exact = copy(errors)
-    exact._inner = replace(behind(errors), threshold=EXACT)  # noqa: SLF001
-    return exact
+    return as_covariance(replace(behind(errors), threshold=EXACT))
 
 
 def _order(

@@ -1,11 +1,12 @@
 """What is known about the errors of one data set, after parsing."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..._basics import Floats, Indices, Order, Unit, conversion
+from ..._basics import Floats, Indices, Labels, Order, Unit, conversion
 from .component import Component
 from .parse import select
 
@@ -42,6 +43,11 @@ class Knowledge:
         return np.asarray(np.hypot.reduce([c.bars for c in self.components], axis=0))
 
     @property
+    def is_independent(self) -> bool:
+        """Whether it is known to be independent of every other term of a sum."""
+        return all(c.known or c.apart for c in self.components)
+
+    @property
     def is_diagonal(self) -> bool:
         """Whether the assumed covariance has no correlations."""
         return all(component.is_diagonal for component in self.components)
@@ -66,6 +72,17 @@ class Knowledge:
     def order(self) -> Order:
         """The labels of the points, from the first component that has some."""
         return next((c.order for c in self.components if c.order is not None), None)
+
+    def named(self, names: Sequence[Hashable]) -> "Knowledge":
+        """Return the knowledge with names for the blocks that are numbered points."""
+        numbers = list(range(len(names)))
+        components = tuple(
+            replace(c, blocks=Labels(c.blocks.codes, list(names)))
+            if c.blocks.names == numbers == c.blocks.codes.tolist()
+            else c
+            for c in self.components
+        )
+        return replace(self, components=components)
 
     def in_unit(self, unit: Unit) -> "Knowledge":
         """Return the knowledge in plain numbers of this unit."""

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any, ClassVar, cast
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._basics import (
     Floats,
-    Indices,
     Labels,
     LabelsLike,
     as_labels,
@@ -25,19 +23,8 @@ from ..._covariance import Errors
 from ..._model import Measurement
 from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
-from ..terms import Dataset, as_y
+from ..terms import Constants, Dataset, as_y
 from .least_squares import DeratedLeastSquares
-
-
-@dataclass(frozen=True, eq=False)
-class _Constants:
-    """The model in which each point, numbered by x, measures one parameter."""
-
-    measured: Indices
-    x_is_index: ClassVar[bool] = True  # so a plot draws no curve
-
-    def __call__(self, x: Floats, *values: float) -> Floats:
-        return np.asarray(np.take(values, self.measured[np.rint(x).astype(int)]))
 
 
 def direct_cost(
@@ -45,7 +32,7 @@ def direct_cost(
 ) -> DeratedLeastSquares:
     """Return the cost of values that each measure one parameter directly."""
     names = [str(label) for label in quantities.names]
-    model = _Constants(quantities.codes)
+    model = Constants(quantities.codes)
     x = np.arange(len(quantities.codes))
     return DeratedLeastSquares(x, values, errors, model, name=names, **options)
 

@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 
 from ..._basics import Arguments, Floats, behind, pyplot
 from ..._model import Measurement, Term
-from ..._results import common_options
+from ..._results import Options, common_options
 from ..compat import adapter
 from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from ..terms import (
+    Constraint,
     CostFunction,
     Derated,
     Objective,
     ObjectiveCost,
+    Pooled,
     Summand,
     check_not_flattened,
     model_free_bound,
@@ -45,6 +47,9 @@ class FittableCost(ObjectiveCost):
         migrad_and_hesse(m)
         return m
 
+    def _sum_type(self) -> type[DeratedSum]:
+        return DeratedSum
+
     def __add__(self, other: Cost | float) -> DeratedSum:
         return DeratedSum(self, other)
 
@@ -57,7 +62,8 @@ class DeratedSum(FittableCost, CostSum):
 
     Its value is the sum of the plain χ². Correlations between derated terms are
     unknown, unless their ``groups`` differ. Any of iminuit's own costs that is added
-    as it is, such as a ``NormalConstraint``, is known and independent.
+    as it is, such as a ``NormalConstraint``, is known and independent. A
+    `DeratedConstraint` is independent of the other terms too.
     """
 
     def __init__(self, *items: Cost | float) -> None:
@@ -111,17 +117,41 @@ class Summands(Objective):
             raise ValueError(
                 "A derated sum needs at least one DeratedLeastSquares or DeratedCost."
             )
-        super().__init__(common_options([data.options for data in self.datasets]))
+        options = [data.options for data in self.datasets if data.has_options]
+        super().__init__(common_options(options or [Options()]))
         self._versions = [data.version for data in self.datasets]
+        self._pool: tuple[list[int], Pooled | None] | None = None
+
+    def _pooled(self) -> tuple[list[int], Pooled | None]:
+        """Return the terms that need a call each, and the constraints that do not."""
+        if self._pool is None:
+            constraints = {
+                term: (item, where)
+                for term, (item, where) in enumerate(self.items)
+                if isinstance(item, Constraint)
+                and not (self._calls[term] or item.knowledge.rule)
+                and len(item.index)
+            }
+            others = [
+                term for term in range(len(self.items)) if term not in constraints
+            ]
+            self._pool = (
+                others,
+                Pooled([*constraints.values()]) if constraints else None,
+            )
+        return self._pool
 
     def chi2(self, args: Arguments) -> float:
         # Terms do not know their sums, so a sum looks for new errors when it is used.
         if (versions := [data.version for data in self.datasets]) != self._versions:
             self._versions = versions
+            self._pool = None
             self.warn_if_outgrown()
         args = self._unpacked(args)
-        total = 0.0
-        for term, (item, where) in enumerate(self.items):
+        others, pooled = self._pooled()
+        total = pooled.chi2(np.ravel(args)) if pooled else 0.0
+        for term in others:
+            item, where = self.items[term]
             picked = _pick(args, where)
             call = self._calls[term]
             try:
@@ -193,4 +223,4 @@ class Summands(Objective):
 
 
 def _pick(args: Arguments, positions: Sequence[int]) -> Arguments:
-    return tuple(args[position] for position in positions)
+    return [args[position] for position in positions]

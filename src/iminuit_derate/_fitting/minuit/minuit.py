@@ -30,8 +30,8 @@ from ..minimum import (
     stage,
     state_of,
 )
-from ..terms import FunctionCost, ObjectiveCost, derated_cost
-from .from_fit import check_adds_up, fit_like
+from ..terms import ObjectiveCost, derated_cost
+from .from_fit import cost_like, fit_like
 from .hypothesis import parameter_test
 from .reweighted import reweighted
 from .scans import Scans
@@ -78,7 +78,12 @@ class Minuit(Scans):
 
     @classmethod
     def from_fit(
-        cls, m: iminuit.Minuit, parts: Callable[..., Any], **options: Any
+        cls,
+        m: iminuit.Minuit,
+        parts: Callable[..., Any] | None = None,
+        *,
+        constraints: Iterable[Cost] = (),
+        **options: Any,
     ) -> Minuit:
         """Return a new, derated fit in place of one that a package has built.
 
@@ -89,9 +94,14 @@ class Minuit(Scans):
         ----------
         m : iminuit.Minuit
             A fitted stock Minuit.
-        parts : callable
+        parts : callable, optional
             Takes the same parameters, and returns the cost by block. The blocks must
-            add up to the cost of ``m``, up to a constant.
+            add up to the cost of ``m``, up to a constant. They may leave out the terms
+            that ``constraints`` replace. Without ``parts``, the rest is known.
+        constraints : iterable of DeratedConstraint, optional
+            Each takes the place of the independent Gaussian terms, with the same
+            values and errors, that the cost of ``m`` holds. ``ndata`` need not count
+            them.
         **options
             For `DeratedCost`, such as ``ndata`` or ``poi``.
         """
@@ -101,10 +111,13 @@ class Minuit(Scans):
             raise ValueError(
                 "The cost of m is derated already. Call derate(m) instead."
             )
-        unit = 1.0 if options.get("residuals") else m.errordef
-        options = {"name": m.parameters, "errordef": unit, **options}
-        new: Minuit = fit_like(m, FunctionCost(parts, **options), cls)
-        check_adds_up(new, m)
+        given = [constraints] if isinstance(constraints, Cost) else list(constraints)
+        if parts is None and not given:
+            raise ValueError(
+                "Nothing would be derated. Give the cost by block as parts, or some "
+                "constraints."
+            )
+        new: Minuit = fit_like(m, cost_like(m, parts, given, options), cls)
         migrad_and_hesse(new)
         return new
 

@@ -8,8 +8,10 @@ from .base import (
     warn_of_stock_sum,
 )
 from .columns import as_y
+from .constraint import Constants, Constraint, Pooled
 from .dataset import Dataset
-from .function import CostFunction
+from .function import CostFunction, Removed
 from .function_cost import FunctionCost
 from .objective import Derated, Objective, Summand, is_derating, model_free_bound
 from .stock_terms import check_loss, stock_term
+from .wrapped import is_chi2

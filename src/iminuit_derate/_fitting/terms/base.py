@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import cast
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from iminuit.cost import Cost, CostSum
@@ -40,6 +39,10 @@ class ObjectiveCost(Facade[Objective]):
     def errordef(self) -> float:
         """The model-free bound: the errordef that holds for any model and level."""
         return self._inner.errordef()
+
+    def _sum_type(self) -> Callable[..., ObjectiveCost] | None:
+        """Return the class of sums that hold this cost, if it can be added."""
+        return None
 
     def _value(self, args: Arguments) -> float:
         return self._inner.chi2(args)
@@ -137,11 +140,9 @@ def derated_cost(cost: Cost) -> ObjectiveCost:
     if isinstance(cost, ObjectiveCost):
         return cost
     items = list(cost) if isinstance(cost, CostSum) else []
-    for first, total in enumerate(items):
-        if isinstance(total, ObjectiveCost):
-            for item in reversed(items[:first]):
-                total = cast(Cost, total).__radd__(item)
-            return cast(ObjectiveCost, sum(items[first + 1 :], total))
+    for item in items:
+        if isinstance(item, ObjectiveCost) and (make_sum := item._sum_type()):  # noqa: SLF001
+            return make_sum(*items)
     raise TypeError(
         f"{type(cost).__name__} does not say which correlations are unknown, so it "
         "cannot be derated. Use DeratedLeastSquares, wrap each data set's cost in "

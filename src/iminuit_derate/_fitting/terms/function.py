@@ -52,6 +52,19 @@ class Labelling(NamedTuple):
     known: bool = False  # independent of every other term
 
 
+class Removed(NamedTuple):
+    """Gaussian terms that a function holds, and that are to be taken out of it."""
+
+    blocks: Indices
+    positions: Indices  # among its parameters
+    values: Floats
+    errors: Floats
+
+    def pulls(self, args: Arguments) -> Floats:
+        """Return the pull of each term."""
+        return np.asarray((np.ravel(args)[self.positions] - self.values) / self.errors)
+
+
 class CostFunction(Derated):
     """A function that returns each block's cost, or its pulls.
 
@@ -62,6 +75,7 @@ class CostFunction(Derated):
         super().__init__(options)
         self.wrapped = wrapped
         self.given = given
+        self.removed: Removed | None = None
         self._first: Entries | None = None
         self._faults: list[str] = []  # blocks that were NaN
         self._labels: list[Hashable] = []  # of the entries
@@ -158,7 +172,10 @@ class CostFunction(Derated):
         if self._is_wall(entries):
             return np.full(count, np.inf)
         totals = np.bincount(self._blocks.codes, entries.values, count)
-        return np.asarray(totals / self.wrapped.errordef)
+        totals = totals / self.wrapped.errordef
+        if removed := self.removed:
+            totals -= np.bincount(removed.blocks, removed.pulls(args) ** 2, count)
+        return np.asarray(totals)
 
     def negative_pulls(self, args: Arguments) -> Floats:
         """Return the prediction for data of value 0 and error 1."""
@@ -173,10 +190,17 @@ class CostFunction(Derated):
         values = entries.values
         are_pulls = self.given.residuals and not self._is_wall(entries)
         total = values @ values if are_pulls else values.sum()
-        return float((total + self.wrapped.constant) / self.wrapped.errordef)
+        total = (total + self.wrapped.constant) / self.wrapped.errordef
+        if self.removed:
+            pulls = self.removed.pulls(args)
+            total -= pulls @ pulls
+        return float(total)
 
     def gradient(self, args: Arguments) -> Floats:
-        return self.wrapped.gradient(args)
+        gradient = self.wrapped.gradient(args)
+        if removed := self.removed:
+            gradient[removed.positions] -= 2 * removed.pulls(args) / removed.errors
+        return gradient
 
     @property
     def has_blocks(self) -> bool:

@@ -124,6 +124,8 @@ class Objective(Summand, ABC):
 class Derated(Objective):
     """One term whose correlations are partly unknown: a data set, or a function."""
 
+    has_options = True  # otherwise it has no say in those of a sum
+
     def __init__(self, options: Options) -> None:
         super().__init__(options)
         self.version = 0  # counts changes of the errors and of the points in use
