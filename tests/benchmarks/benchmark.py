@@ -446,6 +446,33 @@ def functions():
         report(f"function of {count} parameters: calls, most", max(ratios), most=goal)
 
 
+def pyhf_model(signal, background, effects):
+    """Return two channels in which each bin follows each nuisance parameter."""
+    import pyhf
+
+    def channel(name, signal, background, effects):
+        mu = {"name": "mu", "type": "normfactor", "data": None}
+        shapes = [
+            {
+                "name": f"{name}{i}",
+                "type": "histosys",
+                "data": {
+                    "hi_data": list(background * (1 + e)),
+                    "lo_data": list(background * (1 - e)),
+                },
+            }
+            for i, e in enumerate(effects.T)
+        ]
+        samples = [
+            {"name": "signal", "data": list(signal), "modifiers": [mu]},
+            {"name": "background", "data": list(background), "modifiers": shapes},
+        ]
+        return {"name": name, "samples": samples}
+
+    channels = list(map(channel, "ab", signal, background, effects))
+    return pyhf.Model({"channels": channels}, poi_name="mu")
+
+
 def nuisances():
     """Two experiments with pairs of nuisance parameters, each with its range."""
     for pairs in (50, 150):
@@ -473,15 +500,15 @@ def nuisances():
                 + p[1:] @ p[1:]
             )
 
-        def slow(p, bare=bare):
-            """As long as a call of pyhf for a model of this size, at the least."""
-            end = time.perf_counter() + 3e-4
-            value = bare(p)
-            while time.perf_counter() < end:
-                pass
-            return value
+        model = pyhf_model(signal, background, effects)
+        data = np.r_[observed.ravel(), model.config.auxdata]
+        order = [names.index(name) for name in model.config.par_names]
 
-        for label, cost in (("bare NumPy", bare), ("0.3 ms a call", slow)):
+        def real(p, model=model, data=data, order=order, log=log):
+            log.append(0)
+            return -2 * model.logpdf(p[order], data)[0]
+
+        for label, cost in (("bare NumPy", bare), ("pyhf", real)):
             log.clear()
             start = time.perf_counter()
             old = (
