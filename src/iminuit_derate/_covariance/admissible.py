@@ -55,6 +55,22 @@ class Admissible:
         ]
 
     @cached_property
+    def long_variables(self) -> Indices:
+        """The variables of sources that link too many points for a dense matrix."""
+        flags = [term.long_variables for term in self.factorisations]
+        return np.flatnonzero(np.concatenate(flags))
+
+    @cached_property
+    def short_root(self) -> Sparse:
+        """L without those."""
+        if not len(self.long_variables):
+            return self.root
+        root = self.root.copy()
+        root.data[np.isin(root.indices, self.long_variables)] = 0
+        root.eliminate_zeros()
+        return root
+
+    @cached_property
     def transposed_root(self) -> Floats | Sparse:
         """Lᵀ, in the form that multiplies quickest."""
         return quickest(self.root).T

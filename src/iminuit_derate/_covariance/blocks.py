@@ -1,6 +1,7 @@
 """The sets of points whose own χ² has a known distribution."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +17,15 @@ from .._basics import (
     unit_columns,
 )
 from .coupling import Coupling
-from .declared import Knowledge
-from .factorised import Factorisation, Piece, Weighting, root_and_inverse, weighting_of
+from .declared import UNGROUPED, UNKNOWN, Knowledge
+from .factorised import (
+    Factorisation,
+    Piece,
+    Weighting,
+    factorise,
+    root_and_inverse,
+    weighting_of,
+)
 
 _SHOWN_BLOCKS = 3  # in the name of a data set
 
@@ -65,7 +73,7 @@ def block_weighting(coupling: Coupling) -> tuple[Weighting, Labels]:
     admissible = coupling.admissible
     weighting = coupling.weighting
     codes, names = all_blocks(admissible.terms)
-    if any(np.ptp(codes[cluster.points]) for cluster in weighting.clusters):
+    if weighting.damping or any(np.ptp(codes[c.points]) for c in weighting.clusters):
         weighting = Weighting.joined([_by_block(t) for t in admissible.factorisations])
     whitener = weighting.whitener
     return weighting, Labels(codes[whitener.indices[whitener.indptr[:-1]]], names)
@@ -75,7 +83,22 @@ def _by_block(term: Factorisation) -> Weighting:
     """Return the weighting of one data set, without correlations between its blocks."""
     knowledge = term.knowledge
     pieces = []
-    codes = partition(knowledge).codes
+    blocks = partition(knowledge)
+    codes = blocks.codes
+    if term.weighting.damping and len(blocks.names) == 1:
+        return term.weighting
+    if term.weighting.damping:
+        # Cut each source at the edges of the blocks, and assume nothing across them.
+        ungrouped = Labels(np.full(len(blocks.names), UNGROUPED), [])
+        cut = [
+            replace(c, blocks=blocks, groups=ungrouped, margins=UNKNOWN, middle=0.0)
+            if c.signs is not None and not c.is_diagonal
+            else c
+            for c in knowledge.components
+        ]
+        term = factorise(replace(knowledge, components=tuple(cut)))
+        if term.weighting.damping:
+            return term.weighting
     for cluster in term.weighting.clusters:
         # No tie lies inside a block, so there L Lᵀ is the covariance.
         root = (
@@ -154,6 +177,7 @@ def source_names(terms: Sequence[Knowledge]) -> list[list[str]]:
         for part in term.components:
             kind = "known errors" if part.known else "errors"
             kind = kind if part.signs is None else "source"
+            kind = kind if part.axis is None else f"{kind} in x"
             if len(term.components) == 1:
                 kind = own
             elif len(terms) > 1:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from .._basics import Floats, Indices, Sparse, compact
 from .admissible import Admissible
@@ -54,8 +55,12 @@ class Coupling:
         return loads.T @ self.admissible.ties.times(loads, variables, assumed=True)
 
     def lone_rows(self) -> Sparse:
-        """Return the rows of T for the points that are in no cluster."""
-        return self.weighting.whitener[self.weighting.lone_rows] @ self.admissible.root
+        """Return the rows of T for the points that are in no cluster.
+
+        Like `cluster_rows`, they leave out any damping and its sources.
+        """
+        rows = self.weighting.whitener[self.weighting.lone_rows]
+        return rows @ self.admissible.short_root
 
     def cluster_rows(self) -> Iterator[tuple[Indices, Floats]]:
         """Yield the remaining parts of T: some columns, and a dense block of them."""
@@ -64,7 +69,7 @@ class Coupling:
                 rows = np.arange(self.weighting.rank)[:, None] == cluster.rows
                 yield np.arange(self.admissible.variables), self.loads(1.0 * rows).T
             else:
-                columns, root = compact(self.admissible.root[cluster.points])
+                columns, root = compact(self.admissible.short_root[cluster.points])
                 yield columns, cluster.whitener @ root
 
     @cached_property
@@ -112,6 +117,14 @@ class Coupling:
         if self.orthogonal or not groups:
             return float(inflation[sizes > 0].max())
         weights = np.repeat(inflation, sizes)
+        if self.weighting.damping:  # what holds for the variables holds for any rows
+            ties = self.admissible.ties
+            bound = inflation.max()
+            for tie, variables in zip(ties.ties, ties.variables, strict=True):
+                inflated = tie.middle + np.diag(weights[variables] - 1)
+                assumed = tie.assumed + 1e-9 * np.eye(len(variables))
+                bound = max(bound, scipy.linalg.eigvalsh(inflated, assumed)[-1])
+            return float(bound)
         bound = (self.lone_rows().power(2) @ weights).max(initial=1)
         for columns, rows in self.cluster_rows():
             middle = self.admissible.ties.times(rows.T, columns)

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from .._basics import Floats, batches
-from .._covariance import Weighting, block_weighting
+from .._covariance import block_weighting
 from .._model import Quantity, descend, estimates, one_estimate, weighted_as
 from .assessment import Assessment
 
@@ -46,8 +46,8 @@ class BlocksAlone:
 
     def refit(self, block: int) -> tuple[float, float]:
         """Return a block's value and error: at its own minimum, if that is found."""
-        rows = self._weighting.whitener[np.flatnonzero(self._owner == block)]
-        measurement = self._fit.measurement.weighted(Weighting(rows, []))
+        weighting = self._weighting.take(np.flatnonzero(self._owner == block))
+        measurement = self._fit.measurement.weighted(weighting)
         with suppress(ValueError):  # the model has no derivative on the way
             start = weighted_as(measurement, self._fit.linear, _SEEN)
             best, converged = descend(measurement, start)

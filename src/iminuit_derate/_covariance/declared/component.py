@@ -69,6 +69,8 @@ class Component:
     fills: Literal["block", "blocks", None] = None
     skew: Floats | None = None  # asymmetric errors have the sides sigma × (1 ∓ skew)
     rule: str | None = None  # which applies them
+    is_relative: bool = False  # sigma is a fraction of the prediction, or of x
+    axis: int | None = None  # the coordinate, if these are errors of x
     order: Order = None  # the labels that the user's container gave the points
     unit: Unit = None  # of sigma, until it is converted to that of y
 
@@ -164,6 +166,16 @@ class Component:
             between=None if self.between is None else scale(self.between, factors),
             unsplit=unsplit,
             unit=None,
+        )
+
+    def signed(self, factors: Floats) -> "Component":
+        """Return the same for factors of any sign, which turn a shift around."""
+        signs = np.sign(factors)
+        return replace(
+            self.scaled(factors),
+            sigma=self.sigma * np.abs(factors),
+            signs=None if self.signs is None else self.signs * signs,
+            skew=None if self.skew is None else self.skew * signs,
         )
 
     def restricted(self, index: Indices) -> "Component":

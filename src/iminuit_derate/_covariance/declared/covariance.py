@@ -29,6 +29,7 @@ from .parse import (
     known_component,
     warn_if_nothing_between,
 )
+from .relative import as_fraction, divided_by
 from .source import Correlation, from_source
 
 
@@ -206,6 +207,30 @@ class Covariance(Facade[Knowledge]):
         part = replace(given.onto(part), order=order)
         return cls._of((part,), DEFAULT_THRESHOLD)
 
+    def relative(self, to: ArrayLike | None = None) -> Covariance:
+        """Return the same errors, as fractions of the prediction.
+
+        Use it for a normalisation error. Taken from the measured values, such an error
+        pulls the fit below the data (Peelle's puzzle). The fit works it out from the
+        model instead. As ``xerror``, they are fractions of x.
+
+        Parameters
+        ----------
+        to : array-like, optional
+            By default the errors are fractions already, such as 0.05 for 5 %. With
+            ``to=y`` they are absolute errors that were worked out from the values y.
+        """
+        knowledge = self._inner
+        if knowledge.follows_model:
+            raise ValueError("Some of these errors are relative already.")
+        parts = (
+            [as_fraction(part) for part in knowledge.components]
+            if to is None
+            else divided_by(knowledge, to)
+        )
+        components = tuple(replace(part, is_relative=True) for part in parts)
+        return as_covariance(replace(knowledge, components=components))
+
     @classmethod
     def _of(cls, components: tuple[Component, ...], threshold: float) -> Covariance:
         return as_covariance(Knowledge(components, _checked_threshold(threshold)))
@@ -258,6 +283,11 @@ Errors: TypeAlias = ArrayLike | Asymmetric | Covariance  # what `yerror` may be
 def knowledge_of(errors: Covariance | ArrayLike) -> Knowledge:
     """Return what a `Covariance`, or the first argument of one, says."""
     knowledge = behind(errors if isinstance(errors, Covariance) else Covariance(errors))
+    if knowledge.follows_model:
+        raise ValueError(
+            "Relative errors need a model, and there is none here. Multiply them by "
+            "the prediction."
+        )
     return knowledge.in_unit(knowledge.unit)
 
 
@@ -306,6 +336,7 @@ def _describe(component: Component) -> str:
         text = "known"
     elif component.fills:
         text = f"σ = {component.sigma[0]:g}"
+    text += ", relative" * component.is_relative
     return text if component.name is None else f"{component.name} ({text})"
 
 

@@ -48,6 +48,11 @@ class Knowledge:
         return all(c.known or c.apart for c in self.components)
 
     @property
+    def follows_model(self) -> bool:
+        """Whether some errors are relative to the prediction, or errors of x."""
+        return any(c.is_relative or c.axis is not None for c in self.components)
+
+    @property
     def is_diagonal(self) -> bool:
         """Whether the assumed covariance has no correlations."""
         return all(component.is_diagonal for component in self.components)

@@ -189,4 +189,11 @@ def select(component: Component, index: Indices) -> Component:
         margin,
     )
     points = component.points[index]
-    return replace(chosen, points=points, known=component.known, name=component.name)
+    return replace(
+        chosen,
+        points=points,
+        known=component.known,
+        name=component.name,
+        is_relative=component.is_relative,
+        axis=component.axis,
+    )

@@ -13,12 +13,14 @@ import numpy as np
 import scipy
 
 from ..._basics import (
+    Flags,
     Floats,
     Indices,
     Sparse,
     compact,
     connected,
     is_positive,
+    symmetric_root,
     warn,
 )
 from ..declared import (
@@ -30,6 +32,7 @@ from ..declared import (
     known_component,
     rounding_limit,
 )
+from .long_sources import damped, long_sources, settled_piece
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
 from .shared_sides import residual_map, without_extreme_sides
@@ -53,11 +56,20 @@ class Factorisation(NamedTuple):
     pooled: dict[int, Floats]  # the matrices of the components that were added up
     root: Sparse  # L: its columns go by component, then by block
     sizes: Indices  # number of columns of each block
+    owner: Indices  # the component of each column
+    long_variables: Flags  # the columns that the weighting holds as its damping
     ties: list[Tie]  # where C⁰ is not the identity
     weighting: Weighting  # by the assumed covariance
     residual_map: ResidualMap
     notes: tuple[str, ...]  # what was repaired or dropped
     unannounced: list[str]  # those of them that have had no warning yet
+
+    def share(self, components: Flags, weights: Floats) -> Floats:
+        """Return the assumed covariance of some components, times a vector."""
+        loads = (self.root.T @ weights) * components[self.owner]
+        variables = np.arange(len(loads))
+        tied = Ties(self.ties, self.sizes).times(loads, variables, assumed=True)
+        return np.asarray(self.root @ tied)
 
     def announce(self) -> None:
         """Warn about the notes, once."""
@@ -71,42 +83,62 @@ def factorise(knowledge: Knowledge) -> Factorisation:
     check_errors(knowledge)
     notes: list[str] = []
     knowledge = without_extreme_sides(knowledge, notes)
-    components, pooled = pool(knowledge)
-    parts = _Parts(components, knowledge.threshold)
+    is_long = long_sources(knowledge)
+    short = [
+        part
+        for part, long in zip(knowledge.components, is_long, strict=True)
+        if not long
+    ]
+    rest = (
+        factorise(replace(knowledge, components=tuple(short))) if any(is_long) else None
+    )
+    if rest and rest.weighting.rank < rest.weighting.size:
+        rest = None
+        is_long = [False] * len(is_long)
+    components, pooled = (knowledge.components, {}) if rest else pool(knowledge)
+    parts = _Parts(components, is_long, knowledge.threshold)
     parts.notes += notes
     for i in pooled:
         parts.notes += _impossible_note(knowledge.components[i])
     root, sizes = parts.joined()
     ties = Ties(parts.ties, sizes)
-    # Where several roots meet, the sum of their covariances is whitened.
-    for points, name in _merge(parts.overlapping, len(knowledge.total)):
-        _check_size(points, name)
+    counts = [len(part.blocks.names) for part in components]
+    owner = np.repeat(np.repeat(np.arange(len(counts)), counts), sizes)
+    long_variables = np.take(is_long, owner)
+
+    def covariance(points: Indices, component: int | None = None) -> Floats:
+        """Return the assumed covariance of some points, in units of their errors."""
         columns, rows = compact(root[points])
         rows = rows / knowledge.total[points, None]  # squares could overflow
-        matrix = rows @ ties.times(rows.T, columns, assumed=True)
-        scale = np.sqrt(np.diagonal(matrix))
-        rho = matrix / scale / scale[:, None]
-        sigma = scale * knowledge.total[points]
-        _, inverse = root_and_inverse(
-            rho, sigma, name, knowledge.threshold, parts.notes
-        )
-        parts.whiteners.append(Piece(points, inverse))
-    weighting = weighting_of(parts.whiteners, knowledge.total)
-
-    def covariance(component: int, points: Indices) -> Floats:
-        """Return the assumed covariance that one component gives some points."""
-        counts = [len(part.blocks.names) for part in components]
-        owner = np.repeat(np.repeat(np.arange(len(counts)), counts), sizes)
-        columns, rows = compact(root[points])
-        rows = rows * (owner[columns] == component)
+        if component is not None:
+            rows = rows * (owner[columns] == component)
         return np.asarray(rows @ ties.times(rows.T, columns, assumed=True))
 
+    if rest:
+        columns = np.flatnonzero(long_variables)
+        assumed = ties.times(np.eye(len(columns)), columns, assumed=True)
+        weighting = damped(rest.weighting, root[:, columns] @ symmetric_root(assumed))
+    else:
+        # Where several roots meet, the sum of their covariances is whitened.
+        for points, name in _merge(parts.overlapping, len(knowledge.total)):
+            _check_size(points, name)
+            matrix = covariance(points)
+            scale = np.sqrt(np.diagonal(matrix))
+            rho = matrix / scale / scale[:, None]
+            sigma = scale * knowledge.total[points]
+            _, inverse = root_and_inverse(
+                rho, sigma, name, knowledge.threshold, parts.notes
+            )
+            parts.whiteners.append(Piece(points, inverse))
+        weighting = weighting_of(parts.whiteners, knowledge.total)
     return Factorisation(
         knowledge,
         components,
         pooled,
         root,
         sizes,
+        owner,
+        long_variables,
         parts.ties,
         weighting,
         residual_map(knowledge, components, weighting, covariance),
@@ -118,7 +150,9 @@ def factorise(knowledge: Knowledge) -> Factorisation:
 class _Parts:
     """The roots of all components, and what they leave for the whitener to do."""
 
-    def __init__(self, components: Sequence[Component], threshold: float) -> None:
+    def __init__(
+        self, components: Sequence[Component], is_long: list[bool], threshold: float
+    ) -> None:
         self.size = len(components[0])
         self.threshold = threshold
         self.shared = np.sum([part.sigma > 0 for part in components], axis=0) > 1
@@ -128,10 +162,10 @@ class _Parts:
         self.overlapping: list[tuple[Indices, str]] = []  # other correlated points
         self.notes: list[str] = []
         self.blocks = 0  # so far
-        for part in components:
-            self._add(part)
+        for part, long in zip(components, is_long, strict=True):
+            self._add(part, long)
 
-    def _add(self, part: Component) -> None:
+    def _add(self, part: Component, is_long: bool) -> None:
         """Factorise one component, and note the ties between its blocks."""
         self.notes += _partial_note(part)
         codes = part.blocks.codes
@@ -144,9 +178,12 @@ class _Parts:
         for blocks in tied_blocks(part):
             tied[blocks] = True
             points = np.flatnonzero(np.isin(codes, blocks) & (part.sigma > 0))
-            _check_size(points, part.title())
-            if is_settled(part, blocks):  # they are as good as one block
-                settled[blocks] = True
+            if not is_long:
+                _check_size(points, part.title())
+            settled[blocks] = is_settled(part, blocks)  # then they are as good as one
+            if settled[blocks[0]] and is_long:
+                pieces.append(settled_piece(part, blocks))
+            elif settled[blocks[0]]:
                 rho = given_correlations(part, blocks).rows
                 pieces.append(self._piece(part, points, rho, part.title(), False))
             else:
@@ -271,7 +308,8 @@ def _check_size(points: Indices, name: str) -> None:
         raise ValueError(
             f"The assumed correlations of {name} link {len(points)} points, which "
             f"must be held as one dense matrix; the limit is {MAX_DENSE}. Fit such a "
-            "shift as a parameter with a constraint instead."
+            "shift as a parameter with a constraint, or give it as a symmetric source "
+            "beside error bars."
         )
 
 
@@ -285,7 +323,9 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
     components = list(knowledge.components)
     size = len(knowledge.total)
     complete = [
-        i for i, part in enumerate(components) if part.is_complete and not part.rule
+        i
+        for i, part in enumerate(components)
+        if part.is_complete and not part.rule and part.axis is None
     ]
     if len(complete) < 2 or size > MAX_DENSE:
         return knowledge.components, {}

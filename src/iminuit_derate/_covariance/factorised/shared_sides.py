@@ -126,7 +126,7 @@ def residual_map(
     knowledge: Knowledge,
     components: Sequence[Component],
     weighting: Weighting,
-    covariance: Callable[[int, Indices], Floats],
+    covariance: Callable[[Indices, int], Floats],
 ) -> ResidualMap:
     """Return the map of one data set, given each component's covariance."""
     rule = knowledge.rule
@@ -140,7 +140,8 @@ def residual_map(
     for cluster in weighting.clusters:
         points = cluster.points
         lone[points] = False
-        matrices = [covariance(s, points) for s in range(len(components))]
+        units = np.outer(knowledge.total[points], knowledge.total[points])
+        matrices = [units * covariance(points, s) for s in range(len(components))]
         if shares := _shares(cluster, components, matrices, rule):
             larger = np.maximum(minus, plus)[points]
             patches.append(
@@ -151,7 +152,10 @@ def residual_map(
 
 
 def _shares(
-    cluster: Cluster, components: Sequence[Component], matrices: list[Floats], rule: str
+    cluster: Cluster,
+    components: Sequence[Component],
+    matrices: Sequence[Floats],
+    rule: str,
 ) -> list[_Share]:
     """Return the components with two sides. Each point's own errors count as one."""
     inverse = cluster.whitener.T @ cluster.whitener

@@ -20,15 +20,29 @@ class Cluster(NamedTuple):
     whitener: Floats
 
 
+class Damping(NamedTuple):
+    """The matrix 1 - Q diag(c) Qᵀ, which takes long sources out of whitened data."""
+
+    directions: Floats  # Q, with orthonormal columns
+    amounts: Floats  # c
+
+    def times(self, pulls: Floats, power: int = 1) -> Floats:
+        """Return a power of the matrix times a vector, or times each column."""
+        amounts = 1 - (1 - self.amounts) ** power
+        return pulls - (self.directions * amounts) @ (self.directions.T @ pulls)
+
+
 @dataclass(frozen=True, eq=False)
 class Weighting:
     """S, given by a whitener W with W S Wᵀ = 1. The χ² is ‖W r‖².
 
-    A direction that the fit gives no weight has no row.
+    A direction that the fit gives no weight has no row. With a `damping`, W is that
+    times the `whitener`, which then leaves out the sources that link many points.
     """
 
     whitener: Sparse
     clusters: list[Cluster]
+    damping: Damping | None = None
 
     @classmethod
     def joined(cls, terms: Sequence["Weighting"]) -> "Weighting":
@@ -41,7 +55,18 @@ class Weighting:
                 clusters.append(Cluster(points + size, rows + rank, whitener))
             size = size + term.size
             rank = rank + term.rank
-        return cls(diagonal_blocks([term.whitener for term in terms]), clusters)
+        damping = None
+        if any(term.damping for term in terms):
+            own = [
+                t.damping or Damping(np.empty((t.rank, 0)), np.empty(0)) for t in terms
+            ]
+            directions, amounts = zip(*own, strict=True)
+            damping = Damping(
+                scipy.linalg.block_diag(*directions), np.concatenate(amounts)
+            )
+        return cls(
+            diagonal_blocks([term.whitener for term in terms]), clusters, damping
+        )
 
     @classmethod
     def of(cls, rows: Floats) -> "Weighting":
@@ -87,7 +112,23 @@ class Weighting:
         pulls: Floats = (
             (residuals.T * matrix).T if matrix.ndim == 1 else matrix @ residuals
         )
-        return pulls
+        return self.damping.times(pulls) if self.damping else pulls
+
+    def gram(self, columns: Sparse) -> Floats:
+        """Return (W A)ᵀ W A for a sparse A."""
+        whitened = self.whitener @ columns
+        gram: Floats = (whitened.T @ whitened).toarray()
+        if self.damping:
+            along = whitened.T @ self.damping.directions
+            gram -= (along * (1 - (1 - self.damping.amounts) ** 2)) @ along.T
+        return gram
+
+    def take(self, rows: Indices) -> "Weighting":
+        """Return some rows, which nothing may link to the others."""
+        damping = self.damping and self.damping._replace(
+            directions=self.damping.directions[rows]
+        )
+        return Weighting(self.whitener[rows], [], damping)
 
     def norm(self, residuals: Floats) -> float:
         """Return ‖W r‖: the size of a change, in errors."""
@@ -96,7 +137,9 @@ class Weighting:
 
     def weights(self, directions: Floats) -> Floats:
         """Return Wᵀ u: each point's weight in one whitened direction or several."""
+        if self.damping:
+            directions = self.damping.times(directions)
         if self._matrix.ndim == 1:
-            return self.whiten(directions)
+            return (directions.T * self._matrix).T
         weights: Floats = self._matrix.T @ directions
         return weights

@@ -171,6 +171,8 @@ def total_majorant(coupling: Coupling, rank: int) -> Spectrum | None:
     total = np.zeros(coupling.weighting.rank)
     stacks: list[tuple[Floats, list[ArrayLike]]] = []  # of groups that share no cell
     for entries in members(group[block]):
+        if not len(entries):
+            continue
         cells = cell[entries]
         owners = block[entries]
         if len(np.unique(cells * len(group) + owners)) > len(np.unique(cells)):
@@ -187,6 +189,8 @@ def total_majorant(coupling: Coupling, rank: int) -> Spectrum | None:
     for _, spectra in stacks:
         weights = -np.sort(-np.concatenate(spectra))
         total[: len(weights)] += weights
+    # A long source adds one direction per block, each below the model-free bound.
+    total[: len(admissible.long_variables)] += coupling.model_free_bound
     return _binned(total[:rank])
 
 

@@ -265,8 +265,8 @@ def _open_loads(space: Space) -> Floats:
     # Few variables reach few of the residuals. Any F with F Fᵀ = Tᵀ T - B Bᵀ will do,
     # where B holds their loads on the model's directions.
     fitted = coupling.loads(space.directions)[variables]
-    whitened = coupling.weighting.whitener @ space.admissible.root[:, variables]
-    values, vectors = eigh((whitened.T @ whitened).toarray() - fitted @ fitted.T)
+    gram = coupling.weighting.gram(space.admissible.root[:, variables])
+    values, vectors = eigh(gram - fitted @ fitted.T)
     count = np.clip((values > _NO_VARIANCE).sum(), 1, space.rank)
     loads: Floats = vectors[:, -count:] * np.sqrt(np.maximum(values[-count:], 0))
     return loads

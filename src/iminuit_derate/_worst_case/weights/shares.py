@@ -125,16 +125,36 @@ class SharedPoints(InflatedFit):
     def weighted(self, inflation: Inflation) -> Floats:
         scale = self.opening * self.per_variable(inflation.scale, 1)
         excess = self.per_variable(inflation.excess, 0)
+        damping = self.coupling.weighting.damping
+        if damping is None:
+            return self._solve(scale, excess, self.basis)
+        # Long sources are added to the rest by Woodbury's identity.
+        columns = self.admissible.long_variables
+        unit = np.eye(len(columns))
+        ties = self.admissible.ties
+        inner = scale[columns, None] * (
+            ties.times(unit, columns) + excess[columns] * unit
+        )
+        inner += (1 - self.opening) * ties.times(unit, columns, assumed=True)
+        sources = self.coupling.weighting.whitener @ self.admissible.root[:, columns]
+        plain = self._solve(scale, excess, damping.times(self.basis, -1))
+        along = self._solve(scale, excess, sources.toarray())
+        matrix = unit + inner @ (sources.T @ along)
+        plain -= along @ np.linalg.solve(matrix, inner @ (sources.T @ plain))
+        return damping.times(plain, -1)
+
+    def _solve(self, scale: Floats, excess: Floats, columns: Floats) -> Floats:
+        """Return the inverse of the inflated points and clusters, times columns."""
         closed = 1 - self.opening
-        variances = np.ones(len(self.basis))
+        variances = np.ones(len(columns))
         if len(self.lone):
             variances[self.lone] = closed + self.squares @ (scale * (1 + excess))
-        weighted = self.basis / variances[:, None]
-        for rows, columns, part, tied in self.clusters:
-            inflated = scale[columns, None] * (tied + excess[columns, None] * part.T)
+        solved = columns / variances[:, None]
+        for rows, own, part, tied in self.clusters:
+            inflated = scale[own, None] * (tied + excess[own, None] * part.T)
             matrix = part @ inflated + closed * np.eye(len(rows))
-            weighted[rows] = np.linalg.solve(matrix, self.basis[rows])
-        return weighted
+            solved[rows] = np.linalg.solve(matrix, columns[rows])
+        return solved
 
     def harm(self, inflation: Inflation, aims: Floats) -> tuple[Floats, Floats, Floats]:
         weighted = self.weighted(inflation)
