@@ -123,6 +123,26 @@ def nuisances(rng, rho):
     return Toy((data + scale).fit(1, 0, 0), "mu", 1)
 
 
+def normalisation(rng, rho):
+    """A line whose two blocks each have a scale error of 5 %."""
+    x = np.tile(np.linspace(1, 3, 5), 2)
+    blocks = np.repeat([0, 1], 5)
+    scales = 1 + 0.05 * twins(rng, rho, 1)[:, 0]
+    y = line(x, 1, 2) * scales[blocks] + 0.1 * rng.normal(size=10)
+    errors = Covariance.known(0.1) + Covariance.source(0.05, blocks).relative()
+    return Toy(DeratedLeastSquares(x, y, errors, line).fit(1, 2), "b", 2)
+
+
+def errors_in_x(rng, rho):
+    """A decay whose times have errors of 0.05, which follow each other."""
+    x = np.tile(np.linspace(0, 4, 5), 2)
+    y = decay(x, 10, 2) + 0.1 * twins(rng, rho, 5).ravel()
+    measured = x + 0.05 * twins(rng, rho, 5).ravel()
+    blocks = np.repeat([0, 1], 5)
+    cost = DeratedLeastSquares(measured, y, 0.1, decay, xerror=0.05, blocks=blocks)
+    return Toy(cost.fit(10, 2), "tau", 2)
+
+
 STUDIES = {
     "A decay, by least squares": gaussian("least squares"),
     "The same as a likelihood": gaussian("likelihood"),
@@ -130,6 +150,8 @@ STUDIES = {
     "20 events against 2,000": events,
     "Shared asymmetric offsets": shared_offset,
     "Nuisance parameters with a range": nuisances,
+    "Scale errors of 5 %": normalisation,
+    "Errors in x": errors_in_x,
 }
 
 

@@ -4,7 +4,8 @@
     python tests/benchmarks/benchmark.py [part ...]
 
 The parts are peer, everyday, large, sources, weights, imports, tables, calls,
-curved, straight, wide, functions, nuisances, coverage and toys.
+curved, straight, wide, functions, nuisances, following, peelle, coverage
+and toys.
 Each time is the best of several runs. A line ends in MISSED if it is beyond its goal.
 """
 
@@ -540,6 +541,74 @@ def nuisances():
         )
 
 
+def following():
+    """Errors that follow the model, with MINOS, over the fit with fixed errors."""
+
+    def decay(x, p):
+        return p[0] * np.exp(-x / p[1])
+
+    for size, shape in itertools.product(
+        (10, 100, 1000, 10_000, 100_000), (line, decay)
+    ):
+        rng = np.random.default_rng(size)
+        model, log = counted(decay if shape is decay else lambda x, p: line(x, *p))
+        x, blocks = np.linspace(0, 4, size), np.arange(size) % 2
+        y = model(x + 0.05 * rng.normal(size=size), [10, 2]) + 0.1 * rng.normal(
+            size=size
+        )
+        stat = Covariance.known(0.1)
+        scale = Covariance.source(0.02, blocks, correlation=(0, 1)).relative()
+        kinds = {
+            "x": {"yerror": stat, "xerror": 0.05},
+            "relative": {"yerror": Covariance.known(0.2) + scale},
+            "both": {"yerror": stat + scale, "xerror": Covariance.known(0.05) + scale},
+        }
+
+        def fit(x=x, y=y, model=model, log=log, **errors):
+            log.clear()
+            DeratedLeastSquares(x, y, model=model, **errors).fit([9, 1.5]).minos()
+            return len(log)
+
+        fixed = fit(yerror=Covariance(0.2, blocks))
+        for kind, errors in kinds.items():
+            label = f"{size} points, {shape.__name__}, {kind}"
+            report(f"{label}: calls", fit(**errors) / fixed, most=3)
+        report(
+            f"{label}: peak kB per point",
+            1e3 * peak_megabytes(partial(fit, **errors)) / size,
+        )
+
+
+def peelle():
+    """Percent of fits with a shared source that warn of Peelle's puzzle."""
+    sources = {
+        "an offset": lambda y, truth: 0.5 + 0 * y,
+        "10 % of the truth": lambda y, truth: 0.1 * truth,
+        "1 % of the data": lambda y, truth: 0.01 * y,
+        "3 % of the data": lambda y, truth: 0.03 * y,
+        "20 % of the data": lambda y, truth: 0.2 * y,
+    }
+    rng = np.random.default_rng(7)
+    for label, source in sources.items():
+        warned = 0
+        for size in rng.integers(3, 30, 300):
+            x, error = np.linspace(1, 3, size), rng.uniform(0.05, 0.5)
+            truth = line(x, 1, 2)
+            y = (
+                truth
+                + error * rng.normal(size=size)
+                + source(truth, truth) * rng.normal()
+            )
+            errors = Covariance.known(error) + Covariance.source(
+                source(y, truth), "all"
+            )
+            with warnings.catch_warnings(record=True) as seen:
+                warnings.simplefilter("always")
+                DeratedLeastSquares(x, y, errors, line).fit(1, 2)
+            warned += any("Peelle" in str(w.message) for w in seen)
+        report(f"{label}: warned, %", warned / 3)
+
+
 def coverage():
     """Percent of refitted wrapped costs whose interval covers, at 1σ and 2σ."""
     sys.path.append(str(Path(__file__).parents[1]))
@@ -592,6 +661,8 @@ if __name__ == "__main__":
             wide,
             functions,
             nuisances,
+            following,
+            peelle,
             coverage,
             toys,
         )

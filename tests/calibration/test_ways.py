@@ -163,3 +163,45 @@ def test_constraint_gives_the_answers_of_a_source(way, correlation):
         assert np.array(found[answer]) == approx(
             np.array(expected[answer]), rel=0.005
         ), answer
+
+
+@pytest.mark.parametrize("name", ["line", "decay", "fixed"])
+@pytest.mark.parametrize("kind", ["relative", "x"])
+def test_errors_that_follow_the_model_give_the_answers_of_a_sum(kind, name):
+    p = PROBLEMS[name]
+
+    def cost(x, y, error, model, blocks):
+        if kind == "x":
+            return DeratedLeastSquares(x, y, error, model, xerror=0.02, blocks=blocks)
+        errors = Covariance(error, blocks) + Covariance(0.02 * y, blocks).relative(y)
+        return DeratedLeastSquares(x, y, errors, model)
+
+    whole = p.fit(cost(p.x, p.y, p.error, p.model, p.blocks), poi=p.names[-1])
+    total = p.fit(sum(cost(*data, block) for block, data in p.each()), poi=p.names[-1])
+    expected, found = (answers(m, p.names[-1]) for m in (whole, total))
+    for answer in "values", "budget":
+        assert found[answer] == approx(expected[answer], rel=1e-3), answer
+    assert found["p-value"][:2] == approx(expected["p-value"][:2], rel=1e-3)
+    tensions = np.array([found["tension"], expected["tension"]])
+    assert tensions[0, :, :2] == approx(tensions[1, :, :2], rel=1e-3)
+    # In a sum, one kind of error may also follow the other kind of another term.
+    for answer in "errors", "MINOS", "reweighted", "chained":
+        ratio = np.divide(found[answer], expected[answer])
+        assert (ratio > 0.98).all(), answer
+        assert (ratio < 1.1).all(), answer
+
+
+@pytest.mark.parametrize("kind", ["relative", "x"])
+def test_errors_that_follow_a_line_give_the_answers_of_fixed_ones(kind):
+    p = PROBLEMS["line"]
+    small = Covariance.source(0.02, p.blocks, correlation=(0, 1))
+    stat = Covariance.known(p.error)
+    options = {"yerror": stat + small.relative()}
+    if kind == "x":
+        options = {"yerror": stat, "xerror": small}
+    m = DeratedLeastSquares(p.x, p.y, model=line, **options).fit(1, 2)
+    scale = m.values["b"] + 0 * p.x if kind == "x" else line(p.x, *m.values)
+    errors = stat + Covariance.source(0.02 * scale, p.blocks, correlation=(0, 1))
+    expected = answers(DeratedLeastSquares(p.x, p.y, errors, line).fit(1, 2), "b")
+    for answer, found in answers(m, "b").items():
+        assert np.array(found) == approx(np.array(expected[answer]), rel=0.02), answer

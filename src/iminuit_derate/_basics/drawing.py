@@ -34,7 +34,12 @@ def plain(label: Hashable) -> str:
 
 
 def draw_blocks(
-    ax: Axes, x: Floats, y: Floats, errors: Floats | None, blocks: Labels
+    ax: Axes,
+    x: Floats,
+    y: Floats,
+    errors: Floats | None,
+    blocks: Labels,
+    x_errors: Floats | None = None,
 ) -> dict[Hashable, object]:
     """Draw points in a style for each block, and return those worth a legend."""
     count = len(blocks.names)
@@ -47,6 +52,7 @@ def draw_blocks(
             x[points],
             y[points],
             None if errors is None else errors[..., points],
+            None if x_errors is None else x_errors[..., points],
             fmt=MARKERS[i % len(MARKERS)],
             color=COLOURS[i % len(COLOURS)],
             markersize=4,

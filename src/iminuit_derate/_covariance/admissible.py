@@ -115,13 +115,12 @@ class Admissible:
         cores = self.nesting.cores
         return [i for i, core in enumerate(cores) if not self.can_align(core)]
 
-    def assumed_errors(self, sources: Floats) -> Floats:
-        """Return errors with the assumed covariance, from a normal per variable."""
+    def assumed_variables(self, sources: Floats) -> Floats:
+        """Return variables with the assumed correlations, from a normal for each."""
         variables = sources.copy()
         for at, tie in self.ties.among(np.arange(self.variables)):
             variables[at] = symmetric_root(tie.assumed) @ sources[at]
-        errors: Floats = self.root @ variables
-        return errors
+        return variables
 
     @cached_property
     def open_blocks(self) -> Indices:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._basics import Indices, as_numbers, listed, warn
+from .._basics import Floats, Indices, as_numbers, listed, warn
 from .._covariance import Correlation, Covariance, of_table
 from .labels import Shifts, assign, changed_labels, spellings, totals, two_sides
 from .published import from_matrices
@@ -21,6 +21,7 @@ def covariance_of(
     ignore: Patterns,
     matrices: Mapping[str, Any],
     between: Mapping[str, Correlation],
+    relative: tuple[Patterns, Floats],  # which labels are, and to which values
 ) -> Covariance:
     """Return a component for each label, or for those that one matrix replaces."""
     given = {"independent": independent, "correlated": correlated, "ignore": ignore}
@@ -39,19 +40,35 @@ def covariance_of(
         if not kinds.get(label, "").startswith("matrices")
     }
 
+    scaling = assign(
+        rows.errors, [("relative", t) for t in _texts(relative[0])], rows.name
+    )
+
+    def scaled(own: list[Covariance], labels: list[str]) -> list[Covariance]:
+        """Return the components of some labels, as relative ones if they are."""
+        chosen = [label in scaling for label in labels]
+        if any(chosen) and not all(chosen):
+            raise ValueError(
+                f"The labels {listed(labels)} are one error, so name all or none of "
+                "them in relative."
+            )
+        return [part.relative(relative[1]) for part in own] if any(chosen) else own
+
     parts = []
     for key, matrix in matrices.items():
         labels = [label for label in kept if kinds.get(label) == f"matrices[{key!r}]"]
         if rows.errors and not labels:
             raise ValueError(f"No error label is left for the matrix {key!r}.")
         stated = [correlations[label] for label in labels if label in correlations]
-        parts += from_matrices(rows, key, matrix, labels, stated)
+        parts += scaled(from_matrices(rows, key, matrix, labels, stated), labels)
     sources = spellings(bars, kinds)
     open_sources = [own for own in sources if kinds.get(own[0]) != "independent"]
     unshared = _unshared(rows, open_sources, correlations)
     for labels in sources:
         correlation = None if labels[0] in unshared else correlations.get(labels[0])
-        parts += _from_bars(rows, labels, kinds.get(labels[0]), correlation)
+        parts += scaled(
+            _from_bars(rows, labels, kinds.get(labels[0]), correlation), labels
+        )
     if not parts:
         raise ValueError(f"ignore leaves no error of {rows.name!r}.")
     return sum(parts[1:], parts[0])

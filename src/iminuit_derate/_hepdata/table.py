@@ -77,6 +77,7 @@ class Table(Displayed):
         ignore: Patterns = (),
         matrices: Mapping[str, Any] | None = None,
         between: Mapping[str, Any] | None = None,
+        relative: Patterns = (),
     ) -> Covariance:
         """Return the errors with a named component per label.
 
@@ -103,6 +104,9 @@ class Table(Displayed):
             For joined tables: from a label to its correlation between them, as a
             number or (low, high). What neither this nor a joint matrix names is unknown
             between the tables, also across different labels.
+        relative : str or iterable of str, optional
+            These errors scale with the prediction, and not with the measured values.
+            Name every normalisation error here, such as that of the luminosity.
         """
         if not self.errors and not matrices:
             raise ValueError(
@@ -124,7 +128,13 @@ class Table(Displayed):
             self.unsigned,
         )
         return covariance_of(
-            rows, independent, correlated, ignore, matrices or {}, between or {}
+            rows,
+            independent,
+            correlated,
+            ignore,
+            matrices or {},
+            between or {},
+            (relative, np.ma.filled(self.y, np.nan)),
         )
 
     def _tables(self) -> list[_basics.Table]:

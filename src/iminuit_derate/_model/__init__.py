@@ -31,6 +31,18 @@ from .jacobian import Inconsistent, Point, attempt
 from .linear import Linearisation, linearise, weighted_as, with_gradient
 from .linear_fit import LinearFit
 from .measurement import Measurement, Tested
+from .passes import Pass, frozen_at, refit_until_settled, settle
 from .profile import Profile, both_crossings
-from .terms import CostBlocks, Curve, Drawn, Inherited, Points, Pulls, Term, unit_errors
+from .terms import (
+    CostBlocks,
+    Curve,
+    Drawn,
+    FollowingPoints,
+    Inherited,
+    Points,
+    Pulls,
+    Term,
+    Unscaled,
+    unit_errors,
+)
 from .weighted import with_weights

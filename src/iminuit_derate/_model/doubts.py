@@ -1,6 +1,7 @@
 """Warnings about fits whose linear approximation deserves a look."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,10 +15,10 @@ from .._basics import (
 )
 from .disagreement import has_own_minimum
 from .jacobian import attempt
-from .linear import Linearisation
+from .linear import Linearisation, weighted_as
 from .linear_fit import LinearFit
 from .measurement import Measurement
-from .valley import Valley
+from .valley import TOO_FLAT, Valley
 
 _AT_LIMIT = 0.5  # errors, as in iminuit
 _FAINT = 0.01  # of the total curvature: less is the error of the differences
@@ -164,6 +165,13 @@ def doubts(
             if verdict:
                 curved[i] = True
                 break
+    changing = _errors_change(measurement, linear, sigmas * np.sqrt(errordefs), ~near)
+    if changing.any():
+        yield (
+            f"The errors change with the model so much that an interval of "
+            f"{listed(changing)} may not cover out to {describe_level(cl)}: it is too "
+            "short on the side where they grow. Check it with run_toys."
+        )
     if curved.any():
         check = check and ", and check them with run_toys(m, n, minos=True)"
         yield (
@@ -171,3 +179,21 @@ def doubts(
             f"{listed(curved)}: a parabolic interval may not cover, and the "
             f"derating is doubtful. Quote MINOS intervals{check}."
         )
+
+
+def _errors_change(
+    measurement: Measurement, linear: Linearisation, reaches: Floats, asked: Flags
+) -> Flags:
+    """Return whose error is far larger if the truth is `reaches` errors away."""
+    changing = np.zeros(len(asked), bool)
+    plain = measurement.unweighted or measurement
+    if not plain.follows_model:
+        return changing
+    here = weighted_as(plain, linear).errors
+    for i in np.flatnonzero(asked & ~linear.undetermined):
+        along = reaches[i] * linear.response[:, i] @ linear.response / linear.errors[i]
+        for step in (along, -along):
+            with suppress(ValueError):  # the model has no value or no slope there
+                there = weighted_as(plain.updated(linear.point.moved(step)), linear)
+                changing[i] |= here[i] < TOO_FLAT * there.errors[i]
+    return changing

@@ -84,6 +84,27 @@ class Measurement(Comparison):
             other.shares = np.ravel(weighting.whitener[:, firsts].power(2).sum(0))
         return other
 
+    @property
+    def follows_model(self) -> bool:
+        """Whether some errors depend on the model, and are only frozen."""
+        return any(term.follows_model for term in self.terms)
+
+    def updated(self, values: Floats) -> Measurement:
+        """Return the measurement with those frozen anew, at these values."""
+        if not self.follows_model:
+            return self
+        terms = [term.updated(self.arguments(term, values)) for term in self.terms]
+        return Measurement(terms, self.array_call)
+
+    def toy(self, values: Floats, variables: Floats) -> Measurement:
+        """Return the measurement with data drawn at these values, given its ξ."""
+        own = _slices([len(term.errors.owner) for term in self.terms])
+        terms = [
+            term.toy(self.arguments(term, values), variables[columns])
+            for term, columns in zip(self.terms, own, strict=True)
+        ]
+        return Measurement(terms, self.array_call)
+
     def only(self, chosen: Flags) -> Measurement:
         """Return the measurement in which all other rows fit perfectly."""
         other = copy(self)

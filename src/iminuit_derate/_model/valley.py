@@ -20,7 +20,7 @@ from .measurement import Measurement
 from .secant import Secant
 
 _NEARLY_STRAIGHT = 0.25  # a model that misses less of its change needs no profile
-_TOO_FLAT = 2 / 3  # the end of a parabolic 3σ interval must be at least 2σ away
+TOO_FLAT = 2 / 3  # the end of a parabolic 3σ interval must be at least 2σ away
 # In a valley that bends away by more than twice its length, the errors change from one
 # experiment to the next. Toys show a loss of coverage once the profile is 20 % off.
 _BENT = 2.0
@@ -69,7 +69,7 @@ class Valley:
             # least as high, and only far higher if the valley bends away.
             rise = self.measurement.chi2(linear.point.moved(step)) - linear.chi2
             ratio = (math.sqrt(max(rise, 0)) + linear.noise) / abs(reach)
-            return None if rise == np.inf else not _TOO_FLAT < ratio < _BENT
+            return None if rise == np.inf else not TOO_FLAT < ratio < _BENT
         output = attempt(self.measurement.predict, linear.point.moved(step))
         missed = (
             linear.missed_by(self.measurement, step, output) - 2 * linear.noise
@@ -79,7 +79,7 @@ class Valley:
         ratios = (
             (_BENT_TOLERANCE, 1 / _BENT_TOLERANCE)
             if missed > _BENT
-            else (_TOO_FLAT, np.inf)
+            else (TOO_FLAT, np.inf)
         )
         return self._leaves(reach, output, *(np.square(ratios) * reach**2))
 

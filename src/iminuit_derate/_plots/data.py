@@ -69,13 +69,16 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     shown = np.repeat([own is not None for own in drawn], sizes)
     knowledge = measurement.admissible.terms
     errors = np.concatenate([own.total for own in knowledge])
-    bars = np.hstack([own.bars for own in knowledge])
+    bars = np.hstack([own.bars_of_y for own in knowledge])
+    x_bars = None
     y = np.concatenate([own.y for own in data])
 
     ax = ax or pyplot().gca()
     lower = _axes_below(ax)
     if curves:
         x = np.concatenate([own.curve.x for own in data if own.curve])
+        if any(own.curve and own.curve.errors is not None for own in data):
+            x_bars = np.hstack([_x_bars(own.curve) for own in data if own.curve])
         for curve in curves:
             _draw_model(ax, *curve)
     else:
@@ -88,7 +91,7 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     model = ax.fill([], [], color="0.85")[0], ax.plot([], [], color="black")[0]
 
     blocks = subset(all_blocks(measurement.admissible.terms), np.flatnonzero(shown))
-    handles = draw_blocks(ax, x, y, bars[:, shown], blocks)
+    handles = draw_blocks(ax, x, y, bars[:, shown], blocks, x_bars)
     draw_blocks(lower, x, (linear.residuals / errors)[shown], None, blocks)
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
     named_legend(
@@ -103,6 +106,10 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     lower.set(xlabel="x" if curves else "point", ylabel="pull", ylim=(-reach, reach))
     ax.set_ylabel(max(own.label for own in data))
     return ax
+
+
+def _x_bars(curve: Curve) -> Floats:
+    return np.zeros((2, len(curve.x))) if curve.errors is None else curve.errors
 
 
 def _draw_model(ax: Axes, x: Floats, y: Floats, band: Floats) -> None:

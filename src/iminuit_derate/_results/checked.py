@@ -18,6 +18,7 @@ from .assessment import Assessment, assess_factors
 from .extrapolation import extrapolation
 from .gof import REJECTED
 from .options import Options
+from .peelle import peelle
 
 
 def assess(
@@ -34,6 +35,7 @@ def assess(
             *degeneracies(linear),
             *doubts(measurement, linear, fit.errordef, factors, options.cl),
             *extrapolation(fit),
+            *peelle(fit),
             *doubts_about_test(fit),
             *_merged_nuisances(measurement),
         ]

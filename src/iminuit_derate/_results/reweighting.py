@@ -15,11 +15,13 @@ from .._covariance import Weighting
 from .._model import (
     Linearisation,
     Measurement,
+    Pass,
     Quantity,
     descend,
     estimates,
     linearise,
     one_estimate,
+    refit_until_settled,
     weighted_as,
     with_weights,
 )
@@ -70,11 +72,12 @@ def reweight(fit: Assessment, target: Quantity | None) -> Reweighted:
     nearby = _nearby(fit, target)
     here = Nearby(fit.linear.basis, _aims(fit, fit.linear, target))
     opening = opening_without_ties(fit.linear.coupling, here, nearby)
-    unchanged = unchanged._replace(is_curved=bool(nearby))
+    is_curved = bool(nearby) or fit.measurement.follows_model
+    unchanged = unchanged._replace(is_curved=is_curved)
     if not opening:
         return unchanged
     measurement, linear, doubts = _self_consistent(fit, target, opening)
-    best = Reweighted(measurement, linear, options, doubts, bool(nearby))
+    best = Reweighted(measurement, linear, options, doubts, is_curved)
     if not fit.measurement.takes_any_weights:
         is_better = _spread(fit, linear, target) < _spread(fit, fit.linear, target)
         return best if is_better else unchanged
@@ -83,7 +86,9 @@ def reweight(fit: Assessment, target: Quantity | None) -> Reweighted:
     trial = assess_factors(measurement, linear, options)
     if count > 1 and log_volume(trial) >= log_volume(fit):
         return unchanged
-    measurement = fit.measurement.weighted(_widened(trial, count))
+    measurement = (measurement.unweighted or measurement).weighted(
+        _widened(trial, count)
+    )
     return best._replace(
         measurement=measurement, linear=weighted_as(measurement, linear)
     )
@@ -165,51 +170,72 @@ def _self_consistent(
     fit: Assessment, target: Quantity | None, opening: float
 ) -> tuple[Measurement, Linearisation, tuple[str, ...]]:
     """Choose weights and refit in turn, until the fit gives back its own weights."""
-    plain = fit.measurement
-    linear = fit.linear
-    aims = _aims(fit, linear, target)
-    measurement = plain
-    end = linear
-    single = fit.poi[0] if target is None and len(fit.poi) == 1 else target
+    refit = _WithBestWeights(fit, target, opening)
+    values = fit.linear.point.values
+    last = refit_until_settled(fit.measurement, values, refit, _MOST_ROUNDS)
     doubts = []
-    for done in range(_MOST_ROUNDS):
-        tolerance = _CURVED if done else FINE
-        best = best_estimators(plain.coupling, linear.basis, aims, opening, tolerance)
-        if done >= _PATIENCE and single is not None:
+    if not last.is_settled:
+        doubts.append(
+            f"After {_MOST_ROUNDS} rounds, the best weights still move the fit to "
+            "where others are best. The errors hold for the weights of the last round, "
+            "but the model is far from linear: check them with run_toys."
+        )
+    if not refit.is_best:
+        doubts.append(
+            "This pattern of correlations is too large or too narrow to prove that the "
+            "weights are the best. The errors hold, but smaller ones may be possible."
+        )
+    return last.measurement, refit.end, tuple(doubts)
+
+
+class _WithBestWeights:
+    """A refit with the weights that are best where the last one ended."""
+
+    def __init__(
+        self, fit: Assessment, target: Quantity | None, opening: float
+    ) -> None:
+        self._fit = fit
+        self._target = target
+        self._opening = opening
+        self._done = 0
+        self._weighted = fit.measurement
+        self._linear = fit.linear  # with the ordinary weights
+        self.end = fit.linear  # with the last ones
+        self.is_best = True
+
+    def __call__(self, plain: Measurement, values: Floats) -> Pass:
+        fit, target, linear = self._fit, self._target, self._linear
+        if plain.follows_model:
+            linear = linearise(plain, linear.with_steps(values), linear.rough)
+        aims = _aims(fit, linear, target)
+        tolerance = _CURVED if self._done else FINE
+        best = best_estimators(
+            plain.coupling, linear.basis, aims, self._opening, tolerance
+        )
+        self.is_best = best.is_best
+        self._done += 1
+        single = fit.poi[0] if target is None and len(fit.poi) == 1 else target
+        if self._done > _PATIENCE and single is not None:
             # Nearly equal inputs can take turns for ever, with nothing to gain.
-            present = worst_errors(end, estimates(end, single))
+            present = worst_errors(self.end, estimates(self.end, single))
             weights = plain.coupling.loads(best.estimators @ aims)
             variance = worst_variances(plain.admissible, weights).values
             least = estimates(linear, single).errors * variance**0.5
-            if present.item() < _AS_GOOD * least.item():
-                break
-        measurement = with_weights(plain, linear, aims, best[:3])
-        end, converged = descend(measurement, weighted_as(measurement, linear))
-        moved = weighted_as(plain, end)
-        if not converged or moved.undetermined.any() or end.undetermined.any():
+            if 1 / _AS_GOOD < present.item() / least.item() < _AS_GOOD or (
+                present < least and not plain.follows_model
+            ):
+                return Pass(self._weighted, values, True)
+        weighted = self._weighted = with_weights(plain, linear, aims, best[:3])
+        self.end, converged = descend(weighted, weighted_as(weighted, linear))
+        moved = self._linear = weighted_as(plain, self.end)
+        if not converged or moved.undetermined.any() or self.end.undetermined.any():
             raise RuntimeError(
                 "The reweighted fit finds no minimum: the model is too far from linear "
                 "for the data that get weight. Quote the unweighted fit."
             )
         turned = _aims(fit, moved, target)
         turn = np.abs(aims @ aims.T - turned @ turned.T).max()
-        agree = _agree(plain, linear, moved, turn)
-        linear = moved
-        aims = turned
-        if agree:
-            break
-    else:
-        doubts.append(
-            f"After {_MOST_ROUNDS} rounds, the best weights still move the fit to "
-            "where others are best. The errors hold for the weights of the last round, "
-            "but the model is far from linear: check them with run_toys."
-        )
-    if not best.is_best:
-        doubts.append(
-            "This pattern of correlations is too large or too narrow to prove that the "
-            "weights are the best. The errors hold, but smaller ones may be possible."
-        )
-    return measurement, end, tuple(doubts)
+        return Pass(weighted, moved.point.values, _agree(plain, linear, moved, turn))
 
 
 def _spread(fit: Assessment, linear: Linearisation, target: Quantity | None) -> float:
@@ -228,7 +254,8 @@ def _agree(
     if plain.weighting.norm(before.jacobian @ step) < _SETTLED + 2 * before.noise:
         return True
     change = plain.weighting.whiten(after.jacobian @ before.response.T) - before.basis
-    return max(float(np.linalg.norm(change)), turn) < _STRAIGHT
+    is_straight = max(float(np.linalg.norm(change)), turn) < _STRAIGHT
+    return is_straight and not plain.follows_model
 
 
 def _widened(trial: Assessment, count: int) -> Weighting:

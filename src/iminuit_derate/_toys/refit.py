@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -11,8 +11,17 @@ import iminuit
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import Floats
-from .._model import Linearisation, Measurement, Point, Quantity, descend, linearise
+from .._basics import Floats, Sparse
+from .._model import (
+    Linearisation,
+    Measurement,
+    Point,
+    Profile,
+    Quantity,
+    descend,
+    linearise,
+    settle,
+)
 from .._results import Options, assess_factors, reweight
 
 
@@ -41,6 +50,21 @@ class _Fit(NamedTuple):
     chi2: float
 
 
+class _Best(NamedTuple):
+    """A toy at its minimum."""
+
+    measurement: Measurement
+    linear: Linearisation
+
+
+class Sampler(NamedTuple):
+    """A true covariance."""
+
+    variables: Callable[[Floats], Floats]  # ξ, from columns of standard normals
+    sources: int  # how many normals that takes
+    root: Sparse | None  # turns ξ into errors of y; None if they are the fit's own
+
+
 class Anew(NamedTuple):
     """How each toy chooses its own weights, as the user would."""
 
@@ -56,8 +80,7 @@ class Study:
     measurement: Measurement
     point: Point
     held: list[list[int]]  # each set of parameters is held at the truth in one fit
-    errors: Callable[[Floats], Floats]
-    sources: int
+    sampler: Sampler
     entropy: int
     settings: tuple[int, float, float | None] | None  # Minuit's, if it can be trusted
     anew: Anew | None = None
@@ -65,13 +88,20 @@ class Study:
     def __call__(self, toys: range) -> Floats:
         """Return a row per toy: values, errors, χ², and Δχ² for each of `held`."""
         seeds = (np.random.SeedSequence(self.entropy, spawn_key=(i,)) for i in toys)
-        normals = [
-            np.random.default_rng(s).standard_normal(self.sources) for s in seeds
-        ]
-        truth = self.point.values
+        generators = list(map(np.random.default_rng, seeds))
+        normals = [rng.standard_normal(self.sampler.sources) for rng in generators]
+        variables = self.sampler.variables(np.array(normals).T)
         free = self.point.free.tolist()
-        errors = self.errors(np.array(normals).T).T
-        prediction = self.measurement.predict(truth)
+        rows = np.full((len(toys), 2 * len(free) + 1 + len(self.held)), np.nan)
+        if self.anew or self.measurement.follows_model:
+            for row, own, rng in zip(rows, variables.T, generators, strict=True):
+                with suppress(Exception):  # a failed fit, or a model's refusal
+                    row[:] = self._from_scratch(self._toy(own, rng))
+            return rows
+
+        prediction = self.measurement.predict(self.point.values)
+        assert self.sampler.root is not None
+        errors = (self.sampler.root @ variables).T
         data = [self.measurement.data_with(prediction, own) for own in errors]
         cost = _Chi2(self.measurement)
         varied = [free, *([i for i in free if i not in held] for held in self.held)]
@@ -79,29 +109,60 @@ class Study:
         # The goodness of a reweighted fit is that of the unweighted one.
         plain = _Chi2(self.measurement.unweighted or self.measurement)
         test = self._fitter(plain, free) if self.measurement.unweighted else None
-        rows = np.full((len(toys), 2 * len(free) + len(varied)), np.nan)
+
         for row, observed in zip(rows, data, strict=True):
             cost.measurement.observed = np.ascontiguousarray(observed)
             plain.measurement.observed = cost.measurement.observed
             with suppress(Exception):  # a failed fit, or a model that refused a point
-                if self.anew:
-                    row[:] = self._reweighted(self.anew, plain)
-                    continue
                 best, *profiles = (fitter() for fitter in fitters)
                 rises = [profile.chi2 - best.chi2 for profile in profiles]
                 chi2 = test().chi2 if test else best.chi2
                 row[:] = np.concatenate([best.values, best.errors, [chi2], rises])
         return rows
 
-    def _reweighted(self, anew: Anew, plain: _Chi2) -> Floats:
-        """Return the row of a toy that is reweighted from its own best fit."""
-        unweighted = assess_factors(*_minimum(plain, self.point), anew.options)
-        new = reweight(unweighted, anew.target)
-        fit = assess_factors(new.measurement, new.linear, new.options)
+    def _toy(self, variables: Floats, rng: np.random.Generator) -> Measurement:
+        """Return the measurement of one toy, with the ordinary weights."""
+        plain = self.measurement.unweighted or self.measurement
+        truth = self.point.values
+        if self.sampler.root is None:
+            return plain.toy(truth, variables)
+        # Only x is drawn as the fit assumes it.
+        admissible = plain.admissible
+        in_x = np.concatenate(
+            [
+                np.take([c.axis is not None for c in errors.components], errors.owner)
+                for errors in admissible.factorisations
+            ]
+        )
+        assumed = admissible.assumed_variables(rng.standard_normal(len(in_x)))
+        toy = plain.toy(truth, assumed * in_x)
+        shifts = plain.data_with(0 * toy.observed, self.sampler.root @ variables)
+        terms = [
+            replace(term, observed=term.observed + shifts[rows])
+            for term, rows in zip(toy.terms, toy.rows, strict=True)
+        ]
+        return Measurement(terms, plain.array_call)
+
+    def _from_scratch(self, toy: Measurement) -> Floats:
+        """Return the row of a toy that finds its own errors and weights."""
+        start = self.point
+        if toy.follows_model:
+            toy, values, is_settled = settle(toy, start)
+            if not is_settled:
+                raise ArithmeticError("The errors do not settle.")
+            start = start._replace(values=values)
+        anew = self.anew
+        fit = unweighted = _Best(toy, _minimum(toy, start))
+        scale = 1.0
+        if anew:
+            new = reweight(assess_factors(*unweighted, anew.options), anew.target)
+            fit = _Best(new.measurement, new.linear)
+            # Its own errordef goes into its χ².
+            scale = assess_factors(*fit, new.options).errordef / anew.errordef
         point = fit.linear.point
-        scale = fit.errordef / anew.errordef  # its own errordef goes into its χ²
+
         rises = [
-            fit.profile(*(point.names[i] for i in held)).rise(
+            Profile(*fit, np.searchsorted(point.free, held).tolist()).rise(
                 (self.point.values - point.values)[held]
             )
             / scale
@@ -135,13 +196,12 @@ def _migrad(m: iminuit.Minuit, free: list[int]) -> _Fit:
 
 
 def _descend(cost: _Chi2, start: Point) -> _Fit:
-    _, best = _minimum(cost, start)
+    best = _minimum(cost.measurement, start)
     return _Fit(best.point.values[start.free], best.errors, best.chi2)
 
 
-def _minimum(cost: _Chi2, start: Point) -> tuple[Measurement, Linearisation]:
-    measurement = cost.measurement
+def _minimum(measurement: Measurement, start: Point) -> Linearisation:
     best, converged = descend(measurement, linearise(measurement, start))
     if not converged:
         raise ArithmeticError("The descent failed.")
-    return measurement, best
+    return best

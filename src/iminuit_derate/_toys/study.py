@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 from typing import TYPE_CHECKING, cast
 
@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._basics import Floats, Unit, behind, conversion, listed, warn
-from .._covariance import Admissible, Covariance, factorise, knowledge_of
+from .._covariance import Admissible, Covariance, factorise
 from .._fitting import Minuit, derating_of, point_of
 from .._model import Measurement
 from .._worst_case import Nightmare
-from .refit import Anew, Study
+from .refit import Anew, Sampler, Study
 from .result import Toys
 
 if TYPE_CHECKING:
@@ -46,7 +46,8 @@ def run_toys(
         The number of toys.
     covariance : array-like, Covariance or Nightmare, optional
         The true covariance of the unmasked points, with nothing unknown. The default is
-        the nightmare that set errordef.
+        the nightmare that set errordef. If x has errors, a nightmare covers those too.
+        Any other covariance is that of y, and x is drawn as the fit assumes.
     seed : int, optional
         One seed gives the same toys, however the work is split.
     executor : concurrent.futures.Executor, optional
@@ -89,12 +90,12 @@ def run_toys(
         measurement,
         point,
         held,
-        *_sampler(truth, measurement),
+        _sampler(truth, measurement, fit.linear.prediction),
         cast(int, np.random.SeedSequence(seed).entropy),
         (m.strategy.strategy, m.tol, m.precision) if fit.trusted else None,
         anew,
     )
-    most = _MOST_NUMBERS // max(len(measurement.observed), study.sources)
+    most = _MOST_NUMBERS // max(len(measurement.observed), study.sampler.sources)
     size = max(min(-(-n // _BATCHES), _MOST_IN_BATCH, most), 1)
     batches = [range(first, min(first + size, n)) for first in range(0, n, size)]
 
@@ -126,33 +127,43 @@ def run_toys(
 
 
 def _sampler(
-    truth: ArrayLike | Covariance | Nightmare, measurement: Measurement
-) -> tuple[Callable[[Floats], Floats], int]:
-    """Return a map from standard normals to errors, and how many normals it takes."""
+    truth: ArrayLike | Covariance | Nightmare,
+    measurement: Measurement,
+    prediction: Floats,
+) -> Sampler:
+    """Return how to draw from a true covariance."""
     size = len(measurement.observed)
     if isinstance(truth, Nightmare):
         worst = behind(truth)
-        if (points := worst.space.admissible.size) != size:
+        admissible = worst.space.admissible
+        if admissible.size != size:
             raise ValueError(
-                f"The nightmare is for {points} points, but the fit has {size}."
+                f"The nightmare is for {admissible.size} points, but the fit has "
+                f"{size}."
             )
-        return worst.errors, worst.sources
+        is_own = admissible.variables == measurement.admissible.variables
+        root = None if is_own and measurement.follows_model else admissible.root
+        return Sampler(worst.variables, worst.sources, root)
     if not isinstance(truth, Covariance):
         truth = Covariance.known(truth, threshold=0)
-    knowledge = knowledge_of(truth).sized(size, "the fit, without masked points,")
+    knowledge = behind(truth).sized(size, "the fit, without masked points,")
     if knowledge.rule:
         raise ValueError(
             "The true covariance of the toys must be symmetric. Toys take the two "
             "sides of each error from the fit."
         )
-    knowledge = knowledge.scaled(_unit_factors(behind(truth).unit, measurement))
-    admissible = Admissible([factorise(knowledge)])
+    factors = _unit_factors(knowledge.unit, measurement)
+    parts = [
+        part.signed(prediction if part.is_relative else factors)
+        for part in knowledge.in_unit(knowledge.unit).components
+    ]
+    admissible = Admissible([factorise(replace(knowledge, components=tuple(parts)))])
     if admissible.groups:
         raise ValueError(
             "The true covariance of the toys has unknown correlations. Give a complete "
             "matrix, Covariance.known(...) or a Nightmare."
         )
-    return admissible.assumed_errors, admissible.variables
+    return Sampler(admissible.assumed_variables, admissible.variables, admissible.root)
 
 
 def _unit_factors(unit: Unit, measurement: Measurement) -> Floats:

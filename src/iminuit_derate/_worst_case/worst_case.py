@@ -8,6 +8,8 @@ is computed when it is first read.
 import math
 from functools import cached_property
 
+import numpy as np
+
 from .._basics import Floats, chi2_quantile, tail_probability
 from .common import Quantile
 from .search import Found, Search
@@ -100,11 +102,15 @@ class WorstCase:
         scenario = self.found.scenario
         return scenario.sources if scenario else self.space.admissible.variables
 
-    def errors(self, sources: Floats) -> Floats:
-        """Return errors with this covariance, from columns of standard normals."""
+    def variables(self, sources: Floats) -> Floats:
+        """Return variables ξ with these correlations, from columns of normals."""
         if self.found.scenario:
-            return self.found.scenario.errors(sources)
-        return self.space.admissible.assumed_errors(sources)
+            return self.found.scenario.variables(sources)
+        return self.space.admissible.assumed_variables(sources)
+
+    def errors(self, sources: Floats) -> Floats:
+        """Return the errors L ξ of the points."""
+        return np.asarray(self.space.admissible.root @ self.variables(sources))
 
     def bracket(self) -> str:
         """Return the factor and its bound, as the report gives them."""

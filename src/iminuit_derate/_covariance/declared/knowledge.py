@@ -48,6 +48,12 @@ class Knowledge:
         return all(c.known or c.apart for c in self.components)
 
     @property
+    def bars_of_y(self) -> Floats:
+        """The same without the errors of x."""
+        own = [c.bars for c in self.components if c.axis is None]
+        return np.asarray(np.hypot.reduce(own, axis=0))
+
+    @property
     def follows_model(self) -> bool:
         """Whether some errors are relative to the prediction, or errors of x."""
         return any(c.is_relative or c.axis is not None for c in self.components)

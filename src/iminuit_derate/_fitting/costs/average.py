@@ -94,6 +94,7 @@ def average(
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:
     """Return the least-squares values, and step sizes of about their errors."""
+    data.learn_blocks([1.0] * len(labels.names))
     (term,) = Measurement(data.terms(len(labels.names)), array_call=False).terms
     whiten = term.errors.weighting.whiten
     measures = labels.codes[data.index, None] == np.arange(len(labels.names))

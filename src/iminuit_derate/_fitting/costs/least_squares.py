@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
+from typing import Any, TypeAlias
 
 import numpy as np
 from iminuit.cost import LeastSquares
@@ -25,6 +26,8 @@ from ..._results import Options
 from ..terms import Dataset, check_loss, warn_of_stock_sum
 from .sum import FittableCost
 
+XErrorsLike: TypeAlias = Errors | Sequence[Errors | None] | None
+
 
 class DeratedLeastSquares(FittableCost, LeastSquares):
     """A `iminuit.cost.LeastSquares` for data whose correlations are partly unknown.
@@ -42,6 +45,10 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         unknown entry, `Asymmetric` errors, or a `Covariance`.
     model : callable
         ``model(x, *parameters)``, as for ``LeastSquares``.
+    xerror : float, array-like, Asymmetric or Covariance, optional
+        The errors of x, in any form that ``yerror`` takes. For several coordinates, a
+        sequence with one entry each, and None for an exact one. They are independent
+        of the errors of y. Plain ones have the same blocks and groups as those.
     blocks : label or array-like of labels, optional
         A label per point, or one for all. Correlations are known inside a block (zero,
         for 1-D errors) and unknown between blocks. By default the NaN pattern of a
@@ -71,6 +78,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         yerror: Errors,
         model: Function,
         *,
+        xerror: XErrorsLike = None,
         blocks: LabelsLike = None,
         groups: LabelsLike = None,
         cl: float = 3,
@@ -83,6 +91,8 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     ) -> None:
         options = Options().updated(cl, poi, method)
         self._inner = Dataset((x, y, yerror), (blocks, groups), model, grad, options)
+        if xerror is not None:
+            self._inner.set_x_errors(xerror)
         columns = self._inner.rows.T
         LeastSquares.__init__(
             self,
@@ -120,13 +130,26 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         """Each point's total standard deviation. Set it to anything the cost takes.
 
         ``blocks`` and ``groups`` stay as they were, unless the value is a `Covariance`.
-        Standard deviations rescale a covariance, and keep its correlations.
+        Standard deviations rescale a covariance, and keep its correlations. Relative
+        errors show as fractions of y here.
         """
         return self._inner.lend()[:, -1]
 
     @yerror.setter
     def yerror(self, value: Errors) -> None:
         self._inner.set_errors(value)
+
+    @property
+    def xerror(self) -> Any:
+        """A copy of the errors of x as they were given, or None. It can be set."""
+        given = deepcopy(self._inner.x_errors.given)
+        return (
+            given[0] if len(given) == 1 or all(own is None for own in given) else given
+        )
+
+    @xerror.setter
+    def xerror(self, value: XErrorsLike) -> None:
+        self._inner.set_x_errors(value)
 
     @property
     def data(self) -> Floats:
@@ -198,9 +221,10 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         index = self._inner.index
         errors[index] = self.yerror[index]
         residuals = self.y - self.prediction(args)
-        if self._inner.knowledge.rule:
-            residual_map = self._inner.errors.residual_map
-            residuals[index] = -residual_map.symmetric(-residuals[index])
+        if self._inner.knowledge.rule or self._inner.follows_model:
+            points, comparison = self._inner.compared(args)
+            residuals[index] = comparison.residuals(points.predict(args))
+            errors[index] = points.errors.knowledge.total
         errors[errors == 0] = np.nan
         pulls: Floats = residuals / errors
         return pulls

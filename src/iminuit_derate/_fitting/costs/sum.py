@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import cast
@@ -129,7 +129,7 @@ class Summands(Objective):
                 term: (item, where)
                 for term, (item, where) in enumerate(self.items)
                 if isinstance(item, Constraint)
-                and not (self._calls[term] or item.knowledge.rule)
+                and not (self._calls[term] or item.knowledge.rule or item.follows_model)
                 and len(item.index)
             }
             others = [
@@ -211,6 +211,18 @@ class Summands(Objective):
             for item, where in self.items
             for term in item.terms(count if is_one_array else len(where))
         ]
+
+    @property
+    def needs_passes(self) -> bool:
+        return any(term.needs_passes for term in self.datasets)
+
+    def freeze(self, terms: Iterator[Term]) -> None:
+        for item, _ in self.items:
+            item.freeze(terms)
+
+    def check_stock_fit(self, parameters: Sequence[str]) -> None:
+        for term in self.datasets:
+            term.check_stock_fit(parameters)
 
     def fixed_values(self) -> list[tuple[str, float]]:
         return [pair for item, _ in self.items for pair in item.fixed_values()]

@@ -3,8 +3,10 @@
 from collections.abc import Callable, Sequence
 
 import iminuit
+import numpy as np
 
 from ..._basics import behind, warn
+from ..._model import Measurement, frozen_at, linearise, settle
 from ..._output import Derating
 from ..._results import Assessment
 from ..._worst_case import check_covered_by_paper
@@ -21,6 +23,7 @@ from .state import (
     notice_changed_model,
     objective_of,
     parameters_of,
+    point_of,
     state_of,
 )
 
@@ -37,6 +40,9 @@ def minimise(
     notice_changed_model(m)
     known = assessment_of(m)
     measurement = known.measurement if known else measurement_of(m)
+    if objective_of(m).needs_passes and not (moves or known):
+        measurement = frozen_at(measurement, np.array(m.values))
+        objective_of(m).freeze_as(measurement)
     if state.options.method == "paper":
         check_covered_by_paper(measurement.admissible)
 
@@ -56,12 +62,18 @@ def minimise(
             known = None
             state.derating = None
             adapter.set_merrors(m)
+        is_settled = True
+        if objective_of(m).needs_passes and not known and (m.valid or persists):
+            measurement, is_settled = _after_passes(m, measurement)
+            refit = True
         # MIGRAD trusts a covariance it starts with, which here is stale or derated.
         if moves and refit and m.valid and m.covariance is not None and m.nfit:
             iminuit.Minuit.hesse(m)
         if known and not m.valid:
             hold(m, known.linear)
-        fit = known or confirmed(m, measurement, state.options, persists)
+        fit = known
+        if fit is None and is_settled:
+            fit = confirmed(m, measurement, state.options, persists)
         if fit is None:
             measurement.check_no_nan()  # the likely cause
         with ending_at_best_fit(m):
@@ -76,6 +88,26 @@ def minimise(
             state.data = NO_DATA
             fall_back(m)
         raise
+
+
+def _after_passes(m: iminuit.Minuit, frozen: Measurement) -> tuple[Measurement, bool]:
+    """Update the errors and refit, and return them and whether they settled."""
+    if not np.isfinite([*m.values, m.fval]).all():
+        return frozen, False
+    measurement, values, is_settled = settle(frozen, point_of(m))
+    objective_of(m).freeze_as(measurement)
+    if m.nfit:
+        m.values = values
+    adapter.mark_modified(m)
+    iminuit.Minuit.migrad(m)
+    if not is_settled:
+        hold(m, linearise(measurement, point_of(m)), valid=False)
+        warn(
+            "The errors that depend on the model do not settle: each update moves the "
+            "best fit again, so there is no derating. They may be too large for the "
+            "data to fix the model. Try other starting values, or limits."
+        )
+    return measurement, is_settled
 
 
 def migrad_and_hesse(m: iminuit.Minuit) -> None:

@@ -99,6 +99,7 @@ def notice_changed_model(m: iminuit.Minuit) -> None:
     fit = assessment_of(m)
     if fit is None or state.probe is None:
         return
+    objective_of(m).freeze_as(fit.measurement)  # another fit may share the cost
     values, before = state.probe
     tolerance = _SAME_COST + 1e-9 * abs(before) + fit.linear.jitter
     if not abs(cost_at(m, values) - before) <= tolerance:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..._basics import Arguments, Facade, Floats, as_floats, warn
 from ..._covariance import block_chi2
-from ..._model import Measurement
+from ..._model import Measurement, frozen_at
 from ..._results import REJECTED
 from ..._statistics import CombinedTest, Statistic, combine_tests
 from .objective import Objective
@@ -90,7 +90,9 @@ class ObjectiveCost(Facade[Objective]):
             )
         vector = vector.ravel()
         self._inner.learn_blocks((vector,) if array_call else vector.tolist())
-        measurement = Measurement(self._inner.terms(vector.size), array_call)
+        measurement = frozen_at(
+            Measurement(self._inner.terms(vector.size), array_call), vector
+        )
         residuals = measurement.residuals(measurement.checked_prediction(vector))
         parts = measurement.parts(vector)
         measurement.check_no_nan()

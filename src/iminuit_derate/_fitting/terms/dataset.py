@@ -1,8 +1,11 @@
 """The points of one cost: their values, their errors, and which are in use."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
+from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import numpy as np
 from iminuit.cost import chi2
@@ -38,7 +41,7 @@ from ..._covariance import (
     from_errors,
     partition,
 )
-from ..._model import Inherited, Points, Term
+from ..._model import FollowingPoints, Inherited, Points, Term
 from ..._results import Options
 from .columns import (
     as_x,
@@ -50,8 +53,15 @@ from .columns import (
     shaped,
     x_units,
 )
+from .frozen import Frozen, at_values, comparison_of, first_pass
 from .new_errors import as_error_array, warn_if_blocks_are_lost, with_total_errors
 from .objective import Derated, checksum
+from .x_errors import XErrors, read_x_errors, x_components
+
+_NEEDS_PASSES = (
+    "Relative errors and errors of x depend on the model, so they must be updated as "
+    "the fit goes on. A stock iminuit.Minuit does not: use iminuit_derate.Minuit."
+)
 
 
 class Dataset(Derated):
@@ -95,9 +105,12 @@ class Dataset(Derated):
         self._check_order(labels[0], "blocks")
         self._check_order(labels[1], "groups")
         self._x_units = x_units(x)
-        self._knowledge: Knowledge
+        self._of_y: Knowledge  # without the errors of x
         self.is_plain = True  # whether the last column says all there is of the errors
         self._has_own_blocks = False  # whether those come from a Covariance
+        self.x_errors = read_x_errors(None, len(coordinates), len(self.rows))
+        self._frozen = Frozen()
+        self._edits = 0
         self.set_errors(yerror)
 
     def set_x(self, value: ArrayLike) -> None:
@@ -148,16 +161,40 @@ class Dataset(Derated):
                 self._check_unit_text(value, "yerror")
             plain = error.ndim == 1 and self.is_plain
             if error.ndim == 1 and not plain:
-                knowledge = with_total_errors(self.knowledge, error)
+                knowledge = with_total_errors(self._of_y, error)
             else:
                 knowledge = Knowledge((from_errors(error, *self._labels),))
             has_own_blocks = self._has_own_blocks and error.ndim == 1
             if error.ndim == 2 and self._has_own_blocks and self._labels[0] is None:
-                warn_if_blocks_are_lost(self.knowledge, knowledge)
+                warn_if_blocks_are_lost(self._of_y, knowledge)
+        self._set_knowledge(knowledge, self.x_errors)
         self._has_own_blocks = has_own_blocks
-        self._knowledge = knowledge
         self.is_plain = plain
-        self.rows[:, -1] = knowledge.total
+        self._hide("yerror", missing)
+        self.warn_if_outgrown()
+
+    def set_x_errors(self, value: Container) -> None:
+        """Replace the errors of the coordinates."""
+        self._check_order(value, "xerror")
+        size, columns = self.rows.shape
+        self._set_knowledge(self._of_y, read_x_errors(value, columns - 2, size))
+        self.set_mask(self._chosen)
+        self.warn_if_outgrown()
+
+    def _set_knowledge(self, of_y: Knowledge, x_errors: XErrors) -> None:
+        count = len(x_errors.given)
+        of_x = x_components(x_errors, (self._x_units * count)[:count], of_y)
+        knowledge = replace(of_y, components=of_y.components + of_x) if of_x else of_y
+        self._of_y = of_y
+        self.x_errors = x_errors
+        self._knowledge = knowledge
+        self.follows_model = knowledge.follows_model
+        # Until there is a fit, relative errors can only be shown on the data.
+        parts = [
+            c.signed(self.rows[:, -2]) if c.is_relative else c for c in of_y.components
+        ]
+        self._shown = replace(of_y, components=tuple(parts)).total
+        self.rows[:, -1] = self._shown
         self.is_diagonal = knowledge.is_diagonal
         self._are_bars = self.is_diagonal and not knowledge.rule
         self.version += 1
@@ -166,8 +203,9 @@ class Dataset(Derated):
         self._usable: Factorisation | None = None
         self._usable_was_tried = False
         self._hidden["no weight"] = knowledge.total == np.inf
-        self._hide("yerror", missing)
-        self.warn_if_outgrown()
+        self._hidden["xerror"] = x_errors.hidden
+        if self.held and self.follows_model:
+            warn(_NEEDS_PASSES)
 
     def set_rows(self, value: ArrayLike) -> None:
         """Replace all columns at once."""
@@ -178,10 +216,11 @@ class Dataset(Derated):
             )
         self._check_order(value, "data")
         rows = np.broadcast_to(as_floats(value, "data"), self.rows.shape).copy()
-        if not np.array_equal(rows[:, -1], self.knowledge.total, equal_nan=True):
+        if not np.array_equal(rows[:, -1], self._shown, equal_nan=True):
             self.set_errors(np.ma.array(rows[:, -1], mask=self._hidden["yerror"]))
         self.rows[:, :-1] = rows[:, :-1]
-        self.rows[:, -1] = self.knowledge.total  # it may have been edited in place
+        self.rows[:, -1] = self._shown  # it may have been edited in place
+        self._edits += 1
         self.copy_used_rows()
 
     def set_mask(self, value: ArrayLike | None) -> None:
@@ -196,6 +235,7 @@ class Dataset(Derated):
             by_index = chosen is not None and chosen.dtype != bool
             mask = index if by_index else np.isin(np.arange(len(hidden)), index)
         changed = not np.array_equal(index, self.index)
+        self._edits += 1
         self._chosen = chosen
         self.mask = mask
         self.is_masked = mask is not None
@@ -246,7 +286,7 @@ class Dataset(Derated):
     def _follow_edits(self) -> None:
         """Take over what was written into the rows in place."""
         errors = self.rows[:, -1]
-        if np.array_equal(errors, self.knowledge.total, equal_nan=True):
+        if np.array_equal(errors, self._shown, equal_nan=True):
             self.copy_used_rows()
         elif self.is_plain:
             self.set_errors(np.ma.array(errors.copy(), mask=self._hidden["yerror"]))
@@ -265,6 +305,8 @@ class Dataset(Derated):
     @property
     def quiet_errors(self) -> Factorisation:
         """The same, without a warning."""
+        if self.follows_model and (term := self._frozen_term):
+            return term.errors
         if self._errors is None:
             knowledge = self.knowledge.select(self.index)
             usable = self.usable_errors if knowledge is self.knowledge else None
@@ -274,7 +316,7 @@ class Dataset(Derated):
 
     @property
     def usable_errors(self) -> Factorisation | None:
-        if not self._usable_was_tried:
+        if not self._usable_was_tried and not self.follows_model:
             total = self.knowledge.total
             usable = np.flatnonzero(np.isfinite(total) & (total > 0))
             if len(usable):
@@ -285,7 +327,8 @@ class Dataset(Derated):
 
     @property
     def errors_in_use(self) -> Factorisation | None:
-        return self.quiet_errors if len(self.index) else None
+        is_ready = len(self.index) and (self._frozen_term or not self.follows_model)
+        return self.quiet_errors if is_ready else None
 
     @property
     def knowledge(self) -> Knowledge:
@@ -294,24 +337,35 @@ class Dataset(Derated):
     @property
     def rank(self) -> int:
         """Number of independent measurements."""
-        if self.is_diagonal or not len(self.index):
+        if (
+            self.is_diagonal
+            or not len(self.index)
+            or (self.follows_model and not self._frozen_term)
+        ):
             return len(self.index)
         return self.errors.weighting.rank
 
-    def _x(self) -> Floats:
-        columns = self.used.T
-        return columns[0] if len(columns) == 3 else columns[:-2]
+    def model_at(self, x: Floats, args: Arguments) -> Floats:
+        """Return the model at coordinates of the points in use, a row each."""
+        output = self.model(x[0] if len(x) == 1 else x, *args)
+        return self._output(output, self.index.shape, "model")
 
-    def predict(self, args: Arguments) -> Floats:
-        """Return the model at the points in use."""
-        return self._output(self.model(self._x(), *args), self.index.shape, "model")
-
-    def predict_gradient(self, args: Arguments) -> Floats:
+    def gradient_at(self, x: Floats, args: Arguments) -> Floats:
         """Return the model's derivatives there, a row per parameter."""
         if self.grad is None:
             raise ValueError("no gradient available")
-        shape = int(np.size(args)), len(self.index)
-        return self._output(self.grad(self._x(), *args), shape, "model gradient")
+        output = self.grad(x[0] if len(x) == 1 else x, *args)
+        return self._output(
+            output, (int(np.size(args)), len(self.index)), "model gradient"
+        )
+
+    def predict(self, args: Arguments) -> Floats:
+        """Return the model at the points in use."""
+        return self.model_at(self.used.T[:-2], args)
+
+    def predict_gradient(self, args: Arguments) -> Floats:
+        """Return the model's derivatives at those."""
+        return self.gradient_at(self.used.T[:-2], args)
 
     def _output(self, output: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
         """Return what a model gave, in the unit of y and at the points in use."""
@@ -331,28 +385,70 @@ class Dataset(Derated):
         return f"the term of {len(self.rows)} points in block {blocks}"
 
     @property
-    def comparison(self) -> Comparison:
-        """The values in use as they are now, with their errors."""
+    def _data(self) -> Hashable:
+        """Something that changes with the data, without reading them if it need not."""
+        return self.fingerprint() if self._is_lent else (self.version, self._edits)
+
+    @property
+    def _frozen_term(self) -> Term | None:
+        return self._frozen.term(self._data)
+
+    def _first_pass(self, args: Arguments) -> Term:
+        self._check_finite()
+        return first_pass(
+            self.used,
+            self.knowledge.select(self.index),
+            (self.model_at, self.gradient_at if self.grad else None),
+            args,
+            unit=self._unit,
+            curve=curve_of(self.used, self.model),
+        )
+
+    def learn_blocks(self, args: Arguments) -> None:
+        if self.needs_passes and not self._frozen_term:
+            self._frozen.keep(self._first_pass(args), self._data)
+
+    @property
+    def needs_passes(self) -> bool:
+        return self.follows_model and bool(len(self.index))
+
+    def freeze(self, terms: Iterator[Term]) -> None:
+        if self.needs_passes:
+            self._frozen.keep(next(terms), self._data)
+
+    def check_stock_fit(self, parameters: Sequence[str]) -> None:
+        if self.follows_model:
+            raise ValueError(_NEEDS_PASSES)
+        super().check_stock_fit(parameters)
+
+    def compared(self, args: Arguments) -> tuple["Term | Dataset", Comparison]:
+        """Return what predicts the values in use, and how it is compared with them."""
+        if self.follows_model:
+            term = self._frozen_term or at_values(self._first_pass(args), args)
+            return term, comparison_of(term)
         errors = self.errors
-        return Comparison(self.used[:, -2], errors.residual_map, errors.weighting)
+        return self, Comparison(self.used[:, -2], errors.residual_map, errors.weighting)
 
     def chi2(self, args: Arguments) -> float:
         self._follow_lent_rows()
-        predicted = self.predict(args)
-        if self._are_bars or not len(predicted):  # as quick as iminuit, and as lenient
-            columns = self.used.T
-            return float(chi2(columns[-2], columns[-1], predicted))
-        return float(np.square(self.comparison.pulls(predicted)).sum())
+        if (self._are_bars and not self.follows_model) or not len(self.index):
+            columns = self.used.T  # as quick as iminuit, and as lenient
+            return float(chi2(columns[-2], columns[-1], self.predict(args)))
+        points, comparison = self.compared(args)
+        return float(np.square(comparison.pulls(points.predict(args))).sum())
 
     def gradient(self, args: Arguments) -> Floats:
         self._follow_lent_rows()
         if not len(self.index):
             return np.zeros(np.size(args))
-        predicted = self.predict(args)
-        return self.comparison.chi2_gradient(predicted, self.predict_gradient(args).T)
+        points, comparison = self.compared(args)
+        x = points.adjusted if isinstance(points, FollowingPoints) else self.used.T[:-2]
+        return comparison.chi2_gradient(
+            points.predict(args), self.gradient_at(x, args).T
+        )
 
     def bound(self) -> float:
-        if self._bound is None:
+        if self._bound is None or self.follows_model:
             self._bound = super().bound()
         return self._bound
 
@@ -360,7 +456,13 @@ class Dataset(Derated):
         self._follow_edits()
         if not len(self.index):
             return []
-        check_finite(self.used, lambda row: self.knowledge.place(self.index[row]))
+        if frozen := self._frozen_term:
+            frozen.errors.announce()
+            gradient = self.grad and partial(
+                self.gradient_at, cast(FollowingPoints, frozen).adjusted
+            )
+            return [replace(frozen, positions=range(count), gradient=gradient)]
+        self._check_finite()
         term = Points(
             observed=np.array(self.used[:, -2]),
             errors=self.errors,
@@ -372,6 +474,9 @@ class Dataset(Derated):
             curve=curve_of(self.used, self.model),
         )
         return [term]
+
+    def _check_finite(self) -> None:
+        check_finite(self.used, lambda row: self.knowledge.place(self.index[row]))
 
     def fixed_values(self) -> list[tuple[str, float]]:
         return list(self.inherited.fixed)

@@ -21,6 +21,11 @@ def as_error_array(value: ArrayLike, size: int, unit: Unit) -> Floats | Sparse:
 
 def with_total_errors(knowledge: Knowledge, total: Floats) -> Knowledge:
     """Return the same blocks and correlations, with these standard deviations."""
+    if knowledge.follows_model:
+        raise ValueError(
+            "The errors are relative to the model, so they cannot be rescaled to "
+            "standard deviations. Assign a Covariance."
+        )
     if knowledge.is_diagonal and len(knowledge.components) == 1:
         component = replace(knowledge.components[0], sigma=total)
         return replace(knowledge, components=(component,))

@@ -3,7 +3,7 @@
 import zlib
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Protocol
@@ -19,6 +19,11 @@ from ..compat import adapter
 
 class Summand(Protocol):
     """What a sum needs of each of its terms, derated or stock."""
+
+    @property
+    def needs_passes(self) -> bool:
+        """Whether a fit must update errors that depend on the model."""
+        return False
 
     def chi2(self, args: Arguments) -> float:
         """Return the plain χ²."""
@@ -40,7 +45,11 @@ class Summand(Protocol):
         return []
 
     def learn_blocks(self, args: Arguments) -> None:
-        """Call a function whose blocks are not known yet."""
+        """Get ready for a fit from these values, as by a first call of a function."""
+        return None
+
+    def freeze(self, terms: Iterator[Term]) -> None:
+        """Take the next of these terms for each of its own that follows the model."""
         return None
 
 
@@ -107,6 +116,10 @@ class Objective(Summand, ABC):
                     "that, or use iminuit_derate.Minuit, which does."
                 )
 
+    def freeze_as(self, measurement: Measurement) -> None:
+        """Make the χ² that of a measurement, if its errors follow the model."""
+        self.freeze(term for term in measurement.terms if term.follows_model)
+
     def release(self, errordef: float) -> None:
         """Note that a stock Minuit with this errordef has become a derating one."""
         self.held -= Counter([errordef])
@@ -159,7 +172,9 @@ def model_free_bound(terms: Sequence[Derated]) -> float:
         usable = [errors for term in terms if (errors := term.usable_errors)]
         if len(usable) == len(terms):
             bounds.append(Coupling.assumed(usable).model_free_bound)
-    if has_middle and any(term.is_masked for term in terms):
+    if has_middle and any(
+        term.is_masked or term.knowledge.follows_model for term in terms
+    ):
         # What is assumed for a NaN depends on the points in use.
         with suppress(ValueError):
             used = [errors for term in terms if (errors := term.errors_in_use)]

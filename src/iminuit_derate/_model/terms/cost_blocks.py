@@ -112,6 +112,12 @@ class CostBlocks(Term):
     def drawn(self, prediction: Floats) -> Drawn | None:
         return None
 
+    def toy(self, args: Arguments, variables: Floats) -> Term:
+        raise ValueError(f"{listed(self.part_names)} give only their χ², and no data.")
+
+    def updated(self, args: Arguments) -> Term:
+        return self
+
     def assumptions(self, is_tested: bool) -> list[str]:
         sentences = ["Each block is a proper χ² or likelihood of its own data."]
         if (

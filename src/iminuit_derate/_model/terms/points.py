@@ -47,6 +47,14 @@ class Points(Term):
     def drawn(self, prediction: Floats) -> Drawn | None:
         return Drawn(self.observed, prediction, "y", self.curve)
 
+    def toy(self, args: Arguments, variables: Floats) -> Term:
+        errors = self.errors.root @ variables
+        difference = self.errors.residual_map.real(-errors)
+        return replace(self, observed=self.predict(args) - difference)
+
+    def updated(self, args: Arguments) -> Term:
+        return self
+
     def assumptions(self, is_tested: bool) -> list[str]:
         rule = self.errors.knowledge.rule
         return [f"Asymmetric errors follow the rule {rule!r}."] if rule else []

@@ -37,6 +37,7 @@ class Curve(NamedTuple):
 
     x: Floats
     model: Function
+    errors: Floats | None = None  # of x: a row for each side
 
 
 class Drawn(NamedTuple):
@@ -99,6 +100,19 @@ class Term(ABC):
     @abstractmethod
     def drawn(self, prediction: Floats) -> Drawn | None:
         """Return its data for a plot, or None if it has none, for a toy either."""
+
+    @abstractmethod
+    def toy(self, args: Arguments, variables: Floats) -> Term:
+        """Return the term with data drawn at these values, given its errors' ξ."""
+
+    @property
+    def follows_model(self) -> bool:
+        """Whether its errors depend on the model, and are only frozen."""
+        return self.errors.knowledge.follows_model
+
+    @abstractmethod
+    def updated(self, args: Arguments) -> Term:
+        """Return the term with such errors frozen anew, at these values."""
 
     @abstractmethod
     def assumptions(self, is_tested: bool) -> list[str]:

@@ -168,8 +168,8 @@ class Scenario:
             self.spread.shape[1] + layers + len(self.alignment.admissible.settled)
         )
 
-    def errors(self, sources: Floats) -> Floats:
-        """Return the errors of the data points for each column of source values."""
+    def variables(self, sources: Floats) -> Floats:
+        """Return the variables ξ for each column of source values."""
         alignment = self.alignment
         admissible = self.alignment.admissible
         first, last = self.spread.shape[1], len(sources) - len(admissible.settled)
@@ -180,8 +180,7 @@ class Scenario:
         variables = np.empty((admissible.variables, sources.shape[1]))
         variables[admissible.unsettled] = alignment.restore(rotated)
         variables[admissible.settled] = sources[last:]
-        errors: Floats = admissible.root @ variables
-        return errors
+        return variables
 
 
 def layered(sizes: Indices, group: Indices) -> Spectrum:

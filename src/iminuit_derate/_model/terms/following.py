@@ -1,0 +1,220 @@
+"""Points whose errors follow the model: relative errors, and errors of x.
+
+Both are a fixed covariance that is scaled point by point, by the prediction f or by its
+slope f′ in x. Those are frozen, so that each pass is an ordinary fit. Left free inside
+the χ², or taken from the data, they would bias it (D'Agostini, NIM A 346, 306).
+
+For errors of x, the model is evaluated at the adjusted x̂ = x + V_x f′ V⁻¹ r, and
+predicts f(x̂) + f′ (x - x̂). The fixed point is orthogonal distance regression. Relative
+errors of x are fractions of x̂, since the measured x would bias the fit as the data do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._basics import Arguments, Floats
+from ..._covariance import Component, Knowledge, factorise
+from .points import Points
+from .slopes import slopes_in_x, value_at
+from .term import Curve, Drawn, Term
+
+_FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
+
+
+class Unscaled(NamedTuple):
+    """A data set before its errors are scaled."""
+
+    x: Floats  # a row per coordinate
+    knowledge: Knowledge
+    model: Callable[[Floats, Arguments], Floats]
+    gradient: Callable[[Floats, Arguments], Floats] | None
+
+    def bars(self, axis: int) -> Floats:
+        """Return each point's total error in one coordinate: a row for each side."""
+        own = [
+            (c.signed(self.x[axis]) if c.is_relative else c).bars
+            for c in self.knowledge.components
+            if c.axis == axis
+        ]
+        return np.asarray(
+            np.hypot.reduce([np.zeros((2, self.x.shape[1])), *own], axis=0)
+        )
+
+    def slopes(self, x: Floats, args: Arguments, centre: Floats) -> Floats:
+        """Return the model's slopes at some coordinates: 0 where x has no error."""
+        slopes = np.zeros_like(x)
+        for axis in {c.axis for c in self.knowledge.components if c.axis is not None}:
+            errors = np.zeros_like(x)
+            errors[axis] = self.bars(axis).mean(0)
+            slopes[axis] = slopes_in_x(
+                lambda at: self.model(at, args), x, centre, errors
+            )
+        return slopes
+
+    def scaled(self, x: Floats, prediction: Floats, slopes: Floats) -> Knowledge:
+        """Return the errors of the residuals, for the model and its slopes at x."""
+
+        def scaled(part: Component) -> Component:
+            if part.axis is not None:  # a true x above the measured one lowers them
+                size = x[part.axis] if part.is_relative else 1
+                return part.signed(-slopes[part.axis] * size)
+            return part.signed(prediction) if part.is_relative else part
+
+        return replace(
+            self.knowledge, components=tuple(map(scaled, self.knowledge.components))
+        )
+
+    def frozen(
+        self, adjusted: Floats, prediction: Floats, slopes: Floats
+    ) -> dict[str, Any]:
+        """Return the fields of a term that depend on where it is frozen."""
+        least = _FLAT * np.abs(slopes).max(1, keepdims=True)
+        slopes = np.where(np.abs(slopes) < least, least, slopes)
+        offset = (slopes * (self.x - adjusted)).sum(0)
+        return {
+            "errors": factorise(self.scaled(adjusted, prediction, slopes)),
+            "predict": partial(_predict, self.model, adjusted, offset),
+            "gradient": self.gradient and partial(self.gradient, adjusted),
+            "unscaled": self,
+            "adjusted": adjusted,
+            "slopes": slopes,
+        }
+
+    def first_guess(self, observed: Floats, args: Arguments) -> dict[str, Any]:
+        """Return those fields for a first pass, from values that may be far off."""
+        centre = value_at(lambda at: self.model(at, args), self.x)
+        slopes = np.nan_to_num(self.slopes(self.x, args, centre))
+        lacking = self.scaled(self.x, observed, slopes).total == 0
+        size = np.abs(observed).max() or 1.0
+        widths = np.ptp(self.x, axis=1, keepdims=True)
+        typical = size / np.where(widths > 0, widths, 1)
+        return self.frozen(
+            self.x,
+            np.where(lacking, size, observed),
+            np.where(lacking, typical, slopes),
+        )
+
+
+def _predict(
+    model: Callable[[Floats, Arguments], Floats],
+    x: Floats,
+    offset: Floats,
+    args: Arguments,
+) -> Floats:
+    return model(x, args) + offset
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FollowingPoints(Points):
+    """Such points, with the prediction and its slopes frozen."""
+
+    unscaled: Unscaled
+    adjusted: Floats  # x̂
+    slopes: Floats
+
+    def _along_x(self, moves: Callable[[Any], Floats]) -> Floats:
+        """Return shifts of x, given the residuals that chosen components cause."""
+        axes = np.array(
+            [-1 if c.axis is None else c.axis for c in self.errors.components]
+        )
+        shifts = np.zeros_like(self.slopes)
+        for axis in set(axes.tolist()) - {-1}:
+            np.divide(
+                moves(axes == axis),
+                self.slopes[axis],
+                shifts[axis],
+                where=self.slopes[axis] != 0,
+            )
+        return shifts
+
+    def updated(self, args: Arguments) -> Term:
+        data = self.unscaled
+        errors = self.errors
+        model = partial(_at, data.model, args)
+        predicted = self.predict(args)
+        residuals = -errors.residual_map.symmetric(predicted - self.observed)
+        weights = errors.weighting.weights(errors.weighting.whiten(residuals))
+        adjusted = data.x + self._along_x(lambda chosen: errors.share(chosen, weights))
+        prediction = predicted
+        if self.slopes.any():
+            prediction = value_at(model, adjusted)
+            if np.isnan(prediction).any():  # x̂ has left the model's range
+                adjusted = np.where(np.isnan(prediction), self.adjusted, adjusted)
+                prediction = value_at(model, adjusted)
+        slopes = data.slopes(adjusted, args, prediction)
+        self._check(args, adjusted, prediction, slopes)
+        fields = data.frozen(adjusted, prediction, slopes)
+        fields["gradient"] = self.gradient and fields["gradient"]
+        return replace(self, **fields)
+
+    def _check(
+        self, args: Arguments, x: Floats, prediction: Floats, slopes: Floats
+    ) -> None:
+        """Refuse a model that leaves a point without a slope, or without an error."""
+        data = self.unscaled
+        place = data.knowledge.place
+        lacking = ~np.isfinite(slopes).all(0) | ~np.isfinite(prediction)
+        has_errors = np.any(
+            [data.bars(axis).any(0) for axis in range(len(slopes))], axis=0
+        )
+        if has_errors.any() and not slopes.any():
+            # It may be flat at these values alone, as a line whose slope is fixed to 0.
+            others = [1.1 * np.asarray(value) + 0.1 for value in args]
+            centre = value_at(partial(_at, data.model, others), data.x)
+            if not data.slopes(data.x, others, centre).any():
+                lacking = has_errors
+        if lacking.any():
+            raise ValueError(
+                f"The model has no slope in x at {place(int(lacking.argmax()))}: it "
+                "jumps there, has no value beside it, or does not use x. Give it a "
+                "smooth dependence on x, or give that point no error in x."
+            )
+        is_exact = data.scaled(x, prediction, slopes).total == 0
+        if is_exact.any():
+            point = int(is_exact.argmax())
+            cause = "its slope in x" if has_errors[point] else "the prediction"
+            raise ValueError(
+                f"The total error of {place(point)} is zero, since {cause} is zero "
+                "there. Add an error that does not depend on the model, or mask the "
+                "point."
+            )
+
+    def toy(self, args: Arguments, variables: Floats) -> Term:
+        errors = self.errors
+        truth = self.unscaled.model(self.adjusted, args)
+        in_x = self._along_x(
+            lambda chosen: errors.root @ (variables * chosen[errors.owner])
+        )
+        observed = truth - errors.residual_map.real(-(errors.root @ variables))
+        observed -= (self.slopes * in_x).sum(0)
+        data = self.unscaled._replace(x=self.adjusted - in_x)
+        return replace(self, observed=observed, **data.first_guess(observed, args))
+
+    def drawn(self, prediction: Floats) -> Drawn | None:
+        curve = self.curve
+        if curve and (bars := self.unscaled.bars(0)).any():
+            curve = Curve(curve.x, curve.model, bars)
+        return Drawn(self.observed, prediction, "y", curve)
+
+    def assumptions(self, is_tested: bool) -> list[str]:
+        parts = self.unscaled.knowledge.components
+        sentences = super().assumptions(is_tested)
+        if any(part.is_relative for part in parts):
+            sentences.append(
+                "Relative errors scale with the fitted model, not the data."
+            )
+        if any(part.axis is not None for part in parts):
+            sentences.append("The errors of x are independent of those of y.")
+        return sentences
+
+
+def _at(
+    model: Callable[[Floats, Arguments], Floats], args: Arguments, x: Floats
+) -> Floats:
+    return model(x, args)

@@ -1,0 +1,52 @@
+"""The slope of a model in x, at every point at once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..._basics import Floats
+
+_STEP = 0.03  # errors of x
+_SUSPECT = 0.5  # the two sides' changes differ by so much only at a peak, kink or jump
+_SHORTER = 8  # and with a step so much shorter, only a jump keeps its size
+
+
+def value_at(model: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """Return a model at other coordinates, with NaN wherever it has no value."""
+    try:
+        with np.errstate(all="ignore"):
+            values = np.array(model(x))
+    except Exception:  # any refusal by the user's model
+        return np.full(x.shape[1], np.nan)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def slopes_in_x(
+    model: Callable[[Floats], Floats], x: Floats, centre: Floats, errors: Floats
+) -> Floats:
+    """Return the slope along the one coordinate that has `errors`, or else NaN.
+
+    `x` and `errors` have a row per coordinate, and `centre` is the model at `x`.
+    """
+
+    def changes(steps: Floats) -> tuple[Floats, Floats]:
+        return value_at(model, x + steps) - centre, centre - value_at(model, x - steps)
+
+    steps = _STEP * errors
+    steps = np.where(errors > 0, np.maximum(steps, 1e3 * np.spacing(np.abs(x))), 0)
+    ahead, behind = changes(steps)
+    # At the end of the model's range, one side has to do.
+    ahead, behind = (
+        np.where(np.isnan(ahead), behind, ahead),
+        np.where(np.isnan(behind), ahead, behind),
+    )
+    bend = np.abs(ahead - behind)
+    suspect = bend > _SUSPECT * np.maximum(np.abs(ahead), np.abs(behind))
+    suspect &= bend > 1e-5 * np.abs(
+        centre
+    )  # less is rounding, even in single precision
+    if suspect.any():
+        near_ahead, near_behind = changes(steps / _SHORTER)
+        ahead[suspect & (np.abs(near_ahead - near_behind) > bend / 2)] = np.nan
+    step = steps.sum(0)
+    return np.where(step > 0, (ahead + behind) / (2 * np.where(step > 0, step, 1)), 0)

@@ -1,0 +1,226 @@
+"""Errors relative to the model, and errors in x."""
+
+import copy
+import pickle
+from pathlib import Path
+
+import astropy.units as u
+import iminuit
+import numpy as np
+import pytest
+from problems import line
+from pytest import approx
+
+from iminuit_derate import (
+    Asymmetric,
+    Covariance,
+    DeratedLeastSquares,
+    DeratingWarning,
+    Minuit,
+    average,
+    hepdata,
+    plot,
+    run_toys,
+)
+from iminuit_derate._model import passes
+
+# Pearson's points with York's weights (York and others, Am. J. Phys. 72, 367).
+X = np.array([0, 0.9, 1.8, 2.6, 3.3, 4.4, 5.2, 6.1, 6.5, 7.4])
+Y = np.array([5.9, 5.4, 4.4, 4.6, 3.5, 3.7, 2.8, 2.8, 2.4, 1.5])
+XERROR = np.array([1000, 1000, 500, 800, 200, 80, 60, 20, 1.8, 1]) ** -0.5
+YERROR = np.array([1, 1.8, 4, 8, 20, 20, 70, 70, 100, 500]) ** -0.5
+YORK = [5.47991, -0.48053, 0.29497, 0.05798, 11.866]
+
+
+def york(x=X, model=line, xerror=XERROR, **options):
+    return DeratedLeastSquares(x, Y, YERROR, model, xerror=xerror, blocks=0, **options)
+
+
+def figures(m):
+    return [*m.values, *m.derating.errors.values(), m.derating.gof.chi2]
+
+
+COSTS = {
+    "plain": york,
+    "gradient": lambda: york(grad=lambda x, a, b: [x**0, x]),
+    "known": lambda: york(xerror=Covariance.known(XERROR)),
+    "matrix": lambda: york(xerror=np.diag(XERROR**2)),
+    "two sides": lambda: york(xerror=Asymmetric(XERROR, XERROR)),
+    "units": lambda: york(X * u.m, xerror=100 * XERROR * u.cm),
+    "second coordinate": lambda: york(
+        [Y, X], lambda x, a, b: a + b * x[1], [None, XERROR]
+    ),
+    "sum": lambda: sum(
+        DeratedLeastSquares(
+            X[i], Y[i], YERROR[i], line, xerror=XERROR[i], blocks=0, groups=i.start
+        )
+        for i in (slice(0, 4), slice(4, 10))
+    ),
+    "masked": lambda: DeratedLeastSquares(
+        [*X, 1],
+        [*Y, 99],
+        [*YERROR, 1],
+        line,
+        xerror=np.ma.masked_invalid([*XERROR, np.nan]),
+        blocks=0,
+    ),
+    "pickled": lambda: pickle.loads(pickle.dumps(york())),
+}
+
+
+@pytest.mark.parametrize("form", COSTS)
+def test_yorks_line(form):
+    cost = COSTS[form]()
+    assert cost(*YORK[:2]) == approx(YORK[-1], rel=1e-4)
+    m = Minuit(cost, a=0, b=0).migrad()
+    assert figures(m) == approx(YORK, rel=2e-4)
+    assert list(m.minos().errors) == approx(YORK[2:4], rel=2e-3)
+
+
+@pytest.mark.filterwarnings("ignore:.*(linear|errors change)")
+def test_decay_is_that_of_odrpack():
+    y = [10.4, 5.6, 4.1, 2.0, 1.5, 0.7, 0.6, 0.25]
+    cost = DeratedLeastSquares(
+        np.arange(8),
+        y,
+        0.1,
+        lambda x, n, tau: n * np.exp(-x / tau),
+        xerror=0.2,
+        blocks=0,
+    )
+    right = [10.1726, 1.97607, 0.7421, 0.09684, 5.4699]
+    assert figures(cost.fit(5, 1)) == approx(right, rel=2e-4)
+
+
+def test_errors_in_x_alone_give_the_inverse_regression():
+    slope, offset = np.polyfit(Y, X, 1)
+    m = DeratedLeastSquares(X, Y, 0, line, xerror=0.3, blocks=0).fit(0, 0)
+    assert list(m.values) == approx([-offset / slope, 1 / slope], rel=1e-4)
+
+
+PAIR = np.array([1.5, 1.0])
+OWN = Covariance.known(0.1 * PAIR)
+SHARED = Covariance.source(0.2 * PAIR, correlation=1, name="norm")
+
+
+@pytest.mark.parametrize(
+    ("errors", "right", "doubt"),
+    [
+        (OWN + SHARED, [0.882, 0.218], "'norm' .*Peelle.*relative"),
+        (OWN + SHARED.relative(PAIR), [1.1538, 0.2453], "errors change"),
+        (
+            OWN + Covariance.source(20 * u.percent, "all").relative(),
+            [1.1538, 0.2453],
+            "errors change",
+        ),
+        ((OWN + SHARED).relative(to=PAIR), [1.25, 0.2652], "errors change"),
+    ],
+)
+def test_peelles_pair(errors, right, doubt):
+    with pytest.warns(DeratingWarning, match=doubt):
+        m = average(PAIR, errors)
+    assert [m.values[0], m.errors[0]] == approx(right, abs=6e-4)
+
+
+def test_shared_scale_of_x_is_an_error_of_the_slope():
+    x, labs = np.tile(np.linspace(-1, 1, 5), 2), np.repeat([0, 1], 5)
+    scale = Covariance.source(0.01, labs, correlation=(0, 1), name="scale").relative()
+    m = DeratedLeastSquares(
+        x, 3 - 2 * x, Covariance.known(0.01), line, xerror=scale
+    ).fit(0, 1)
+    assert m.derating.budget("b").sources["scale"] == approx(
+        (0.02 * 0.75**0.5, 0.02), rel=1e-3
+    )
+    assert m.derating.errors["a"] == approx(0.01 / 10**0.5, rel=1e-3)
+
+
+def test_relative_error_follows_the_sign_of_the_prediction():
+    errors = Covariance.known(0.01) + Covariance.source(0.05, "all").relative()
+    x = np.linspace(-1, 1, 8)
+    m = DeratedLeastSquares(x, 2 * x, errors, line).fit(0, 0)
+    assert list(m.derating.errors.values()) == approx([0.01 / 8**0.5, 0.1], rel=3e-3)
+
+
+def test_fits_that_share_a_cost_keep_their_own_errors():
+    cost = york()
+    m = cost.fit(5, -1)
+    other = copy.copy(m).fixto("b", -0.2).migrad()
+    assert other.errors["a"] != approx(m.errors["a"], rel=0.1)
+    assert m.minos().merrors["b"].upper == approx(YORK[3], rel=2e-3)
+    cost.y = Y + 1
+    assert m.derating is None
+    assert m.migrad().values["a"] == approx(YORK[0] + 1, rel=1e-4)
+    cost.xerror = None
+    assert list(m.migrad().values) == approx(
+        np.polyfit(X, Y + 1, 1, w=1 / YERROR)[::-1], rel=1e-3
+    )
+
+
+def test_stock_minuit_is_refused():
+    for cost in york(), york() + york():
+        with pytest.raises(ValueError, match="use iminuit_derate.Minuit"):
+            iminuit.Minuit(cost, 0, 1)
+
+
+def test_fit_fails_if_the_passes_do_not_settle(monkeypatch):
+    monkeypatch.setattr(passes, "_MOST_PASSES", 2)
+    with pytest.warns(DeratingWarning, match="do not settle"):
+        m = york().fit(0, 0)
+    assert not m.valid
+    assert m.derating is None
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"xerror": np.where(X == 1.8, -1, 0.1)}, "xerror of point 2 .* is -1"),
+        ({"xerror": np.where(X == 1.8, np.nan, 0.1)}, "xerror of point 2 .* is nan"),
+        ({"xerror": [0.1] * 3}, "In xerror: .* 3 points"),
+        ({"x": [X, Y], "xerror": 0.1}, "an entry for each"),
+        ({"model": lambda x, a, b: a + b * X}, "no slope in x at point 0"),
+        (
+            {
+                "x": np.arange(10) - 0.5 * (X != 1.8),
+                "xerror": 0.01,
+                "model": lambda x, a, b: a + b * np.floor(x),
+            },
+            "no slope in x at point 2",
+        ),
+    ],
+)
+def test_bad_errors_of_x_name_the_point(options, message):
+    with pytest.raises(ValueError, match=message):
+        york(**options).fit(5, -1)
+
+
+def test_prediction_of_zero_names_the_point():
+    cost = DeratedLeastSquares(
+        X, Y, Covariance.known(0.1).relative(), lambda x, b: b * x
+    )
+    with pytest.raises(ValueError, match="point 0 .* the prediction is zero"):
+        cost.fit(1)
+    with pytest.raises(ValueError, match="to is 0 at point 0"):
+        Covariance.known(0.1).relative(X)
+
+
+@pytest.mark.parametrize("covariance", [None, YERROR])
+def test_toys_draw_x_too(covariance):
+    m = york().fit(5, -1)
+    toys = run_toys(m, 300, seed=1, covariance=covariance, progress=False)
+    assert toys.values.std(0) == approx(YORK[2:4], rel=0.13)
+    assert toys.chi2.mean() == approx(8, abs=0.7)
+
+
+def test_plot_has_bars_in_x(ax):
+    bars = plot.fit(york().fit(5, -1), ax=ax).containers[0].lines[2]
+    sizes = [np.ptp(own.get_segments(), axis=1).sum(1) / 2 for own in bars]
+    assert np.array(sizes) == approx(np.array([XERROR, YERROR]))
+
+
+def test_hepdata_labels_can_be_relative():
+    t = hepdata.read(Path(__file__).parents[2] / "docs" / "spectrum.yaml")
+    errors = t.covariance(independent="stat", correlated="lumi", relative="lum*")
+    m = DeratedLeastSquares(t.x, t.y, errors, lambda x, k: k * t.y).fit(1)
+    fraction = t.errors["lumi"][0] / t.y[0]
+    assert m.derating.budget("k").sources["lumi"][0] == approx(fraction, rel=1e-3)
+    assert "Relative errors" in " ".join(m.summary().assumptions)
