@@ -174,6 +174,10 @@ def test_record_of_csv_files_is_read_by_table_name(tmp_path, packing):
         (CSV.replace("SIG [PB],", ""), "line 10 has 8 cells"),
         (CSV.replace("stat -", "other"), r"'stat \+' is no part of a pair"),
         ("My table\n" + CSV, "Remove any lines above"),
+        (
+            CSV.replace("5.0,0,10,9.5", "GeV,GeV,GeV,pb,pb,pb,pb,pb\n5.0,0,10,9.5"),
+            "line 10 .* row of units",
+        ),
     ],
 )
 def test_csv_that_is_cut_or_ambiguous_is_refused_with_the_cause(read, text, message):
@@ -191,3 +195,8 @@ def test_limit_on_entries_holds_in_each_format(read, name, monkeypatch):
     monkeypatch.setattr(syntax, "MAX_NODES", 50)
     with pytest.raises(ValueError, match="limit of 50 entries"):
         read(FILES[name], name)
+
+
+def test_title_above_a_header_is_skipped(read):
+    table = read(CSV.replace("\nPT [GEV],", "\nMy jets,,\nPT [GEV],"))
+    assert str(table) == str(read(CSV))

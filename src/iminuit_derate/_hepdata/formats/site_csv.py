@@ -38,6 +38,7 @@ class _Section:
     qualifiers: list[str]
     header: list[str]
     rows: list[list[str]]
+    line: int  # of the header
 
 
 def is_site_csv(text: str) -> bool:
@@ -147,10 +148,12 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
         cells = [cell.strip() for cell in _cells(line, following, delimiter)]
         if not any(cells):
             continue
+        if _is_title(cells, lines[number:], delimiter, sections):
+            continue
         if not sections or _is_header(cells, sections[0].header):
             while not cells[-1]:
                 cells.pop()
-            sections.append(_Section(qualifiers, cells, []))
+            sections.append(_Section(qualifiers, cells, [], number))
             qualifiers = []
             continue
         width = len(sections[-1].header)
@@ -159,10 +162,36 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
                 f"line {number} has {len(cells)} cells, but its header has {width}. "
                 "Check for a cut line, or for decimal commas between commas"
             )
+        errors = cells[_value_column(sections[-1].header) + 1 : width]
+        if any(map(_is_word, errors)) and not any(c.endswith(" +") for c in cells):
+            raise Refusal(
+                f"line {number} has words where errors belong, as a row of units does. "
+                "Remove it: units go into the header, in square brackets"
+            )
         sections[-1].rows.append(cells[:width])
     if not sections:
         raise Refusal("its CSV has a head, but no rows")
     return sections
+
+
+def _is_word(cell: str) -> bool:
+    """Return whether a cell starts as a name or a unit does, and no number."""
+    return bool(re.match(r"[\[($%]|(?!nan$|inf)[^\W\d]", cell, re.IGNORECASE))
+
+
+def _is_title(
+    cells: list[str], later: list[str], delimiter: str, sections: list[_Section]
+) -> bool:
+    """Return whether a row is one cell of words, above a header of several."""
+    if any(cells[1:]) or not _is_word(cells[0]):
+        return False
+    for line in later:
+        below = [cell.strip() for cell in _cells(line, iter(()), delimiter)]
+        if _comment(line) is None and any(below[1:]):
+            return not sections or _is_header(below, sections[0].header)
+        if _comment(line) is None and below[0] and not _is_word(below[0]):
+            break
+    return False
 
 
 def _value_column(header: list[str]) -> int:
@@ -195,8 +224,9 @@ def _check_bins(first: _Section, section: _Section) -> None:
     if (_value_column(section.header), len(section.rows)) != (count, len(first.rows)):
         raise Refusal(
             f"its sections differ: {len(first.rows)} rows follow the header "
-            f"{listed(first.header, 4)}, but {len(section.rows)} follow "
-            f"{listed(section.header, 4)}. Remove any lines or columns that were added"
+            f"{listed(first.header, 4)} in line {first.line}, but {len(section.rows)} "
+            f"follow {listed(section.header, 4)} in line {section.line}. Remove any "
+            "lines or columns that were added"
         )
     for number, rows in enumerate(zip(first.rows, section.rows, strict=True)):
         for a, b in zip(rows[0][:count], rows[1][:count], strict=True):
