@@ -8,6 +8,7 @@ import oracles
 import pytest
 from functions import parts, pulls
 from iminuit.cost import NormalConstraint
+from matplotlib import pyplot as plt
 from problems import (
     BLOCKS,
     ERROR,
@@ -23,7 +24,14 @@ from published import bao, lepton_universality, top_mass
 from pytest import approx
 from scipy import stats
 
-from iminuit_derate import Asymmetric, DeratedCost, average, plot, run_toys
+from iminuit_derate import (
+    Asymmetric,
+    DeratedCost,
+    DeratedLeastSquares,
+    average,
+    plot,
+    run_toys,
+)
 
 
 def curve(ax, label):
@@ -109,7 +117,7 @@ def test_inputs_refit_each_block_of_a_curved_model(ax):
 def test_inputs_mark_blocks_that_cannot_tell(ax):
     plot.inputs(lepton_universality("totals"), "R(D)", ax=ax)
     texts = [text.get_text() for text in ax.texts]
-    assert texts[2:4] == ["not determined", "0.3070 ± 0.0403"]
+    assert texts[2:4] == ["not determined", "0.307 ± 0.040"]
 
 
 def test_scan_passes_through_the_errors_of_narrower_ranges(ax):
@@ -127,7 +135,7 @@ def test_fit_shows_blocks_the_worst_case_band_and_pulls(ax):
     m = line_cost().fit(0, 1)
     assert plot.fit(m, ax=ax) is ax
     legend = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert legend == ["A", "B", "C", "model ± worst-case error"]
+    assert legend == ["A", "B", "C", "model ± worst case"]
     band = ax.collections[0].get_paths()[0].vertices
     loads = np.ones(2) @ np.linalg.pinv(LINE_JACOBIAN / ERROR[:, None])
     worst = sum(np.linalg.norm(loads[block == BLOCKS]) for block in "ABC")
@@ -143,7 +151,7 @@ def test_fit_shows_blocks_the_worst_case_band_and_pulls(ax):
         (lambda: line_cost().fit(0, 1).reweighted("a"), "x"),
         (lambda: average([1, 2], Asymmetric(1, 2)), "point"),
         (lambda: bao("nothing"), "point"),
-        (lambda: line_cost(model=lambda x, a, b: a + b * X).fit(0, 1), "point"),
+        (lambda: line_cost(model=lambda x, a, b: a + b * X).fit(0, 1), "x"),
         (lambda: DeratedCost(pulls, residuals=True).fit(0, 1), "point"),
     ],
 )
@@ -154,3 +162,50 @@ def test_fit_goes_by_index_where_there_is_no_curve(fit, axis, ax):
 def test_fit_without_data_is_refused():
     with pytest.raises(ValueError, match="no data to draw"):
         plot.fit(DeratedCost(parts).fit(0, 1))
+
+
+def highest(ax):
+    return max(
+        max(own.get_ydata(), default=0) for own in ax.lines if own.get_ls() != "None"
+    )
+
+
+def test_curve_follows_a_narrow_peak_and_a_logarithmic_axis(ax):
+    def peak(x, height, base):
+        return base / x + height * np.exp(-0.5 * (x - 3096.9) ** 2)
+
+    x = np.r_[np.geomspace(1, 1e4, 8), np.linspace(3094, 3100, 7)]
+    plot.fit(DeratedLeastSquares(x, peak(x, 100, 10), 2, peak).fit(90, 9), ax=ax)
+    assert highest(ax) == approx(100, rel=0.01)
+    assert np.diff(np.log(ax.lines[0].get_xdata())).max() < 0.1
+
+
+def test_model_that_is_normalised_over_its_points_is_drawn_at_those(ax):
+    def shares(x, total):
+        return total * np.exp(-x) / np.exp(-x).sum()
+
+    x = np.arange(5.0)
+    plot.fit(DeratedLeastSquares(x, shares(x, 100), 1, shares).fit(90), ax=ax)
+    assert highest(ax) == approx(shares(x, 100)[0], rel=1e-3)
+
+
+def test_label_of_x_goes_below_the_pulls(ax):
+    plot.fit(line_cost().fit(0, 1), ax=ax).set(xlabel="E / GeV")
+    assert ax.figure.axes[1].get_xlabel() == ax.get_xlabel() == "E / GeV"
+
+
+@pytest.mark.parametrize("count", [3, 25])
+@pytest.mark.parametrize("name", ["fit", "errors", "nightmare", "inputs", "scan"])
+def test_no_text_of_our_own_figure_is_cut_off_or_overprinted(name, count):
+    names = [f"A long collaboration {2000 + i}" for i in range(count)]
+    m = average(np.cos(np.arange(count)), np.linspace(1, 2, count), names=names)
+    plt.close("all")
+    figure = getattr(plot, name)(m, *["mean"] * (name in ("inputs", "scan"))).figure
+    figure.canvas.draw()
+    assert figure.bbox_inches.padded(0.02).contains(*figure.get_tightbbox().p0)
+    assert figure.bbox_inches.padded(0.02).contains(*figure.get_tightbbox().p1)
+    ax = figure.axes[0]
+    for texts in ax.texts, ax.get_yticklabels():
+        boxes = [text.get_window_extent() for text in texts if text.get_text()]
+        assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+    plt.close("all")

@@ -128,4 +128,4 @@ def test_known_errors_are_named_as_an_exception():
     errors = Covariance.known(0.3) + Covariance.source(0.05, "new")
     cost = line_cost(yerror=errors, blocks=None)
     m = (cost.fit(0, 1).summary().cost("old") + cost).fit(0, 1)
-    assert "apart from their known errors" in m.summary().assumptions[0]
+    assert "apart from their known errors" in " ".join(m.summary().assumptions)

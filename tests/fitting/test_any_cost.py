@@ -71,7 +71,7 @@ def test_every_form_gives_all_results_of_the_least_squares_fit(form):
     assert best.values["b"] == approx(theirs.values["b"], abs=0.01)
     assert best.minos("b").merrors["b"].upper == approx(theirs.errors["b"], rel=3e-3)
     assert best.derating.gof.pvalue == approx(ours.gof.pvalue)
-    assert "Reweighted for b" in str(best)
+    assert "Reweighted for b" in str(best.derating.details)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -275,4 +275,7 @@ def test_bad_parts_are_named(function, message):
 
 def test_example_runs(capsys):
     runpy.run_path(str(EXAMPLES / "own_cost.py"), run_name="__main__")
-    assert "proved sufficient" in capsys.readouterr().out
+    assert (
+        "valid for any correlation between 'rates' and 'decays'"
+        in capsys.readouterr().out
+    )

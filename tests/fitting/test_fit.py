@@ -97,8 +97,8 @@ def test_bao_figures():
 @pytest.mark.parametrize(
     ("name", "text"),
     [
-        ("quickstart", "conservative p-value"),
-        ("combine_bao", "conservative p-value"),
+        ("quickstart", "Quote this"),
+        ("combine_bao", "Quote this"),
         ("combine_top_mass", "173.35 ± 1.77   172.50 ± 1.54"),
     ],
 )
@@ -254,7 +254,7 @@ def test_complete_matrix_gives_generalised_least_squares():
     assert np.array(m.covariance) == approx(covariance, rel=1e-5)
     assert m.errordef == m.derating.gof.factor == 1
     assert m.derating.gof.pvalue == approx(stats.chi2.sf(m.fval, 10))
-    assert "Nothing was unknown, so nothing was derated" in str(m)
+    assert "Nothing was unknown, so no error has grown" in str(m)
 
 
 def test_derated_interval_covers_under_the_nightmare_and_the_naive_one_does_not():

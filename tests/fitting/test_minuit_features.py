@@ -46,7 +46,7 @@ def test_all_parameters_fixed():
     m.fixed = True
     assert m.migrad().derating.gof.ndof == 12
     assert m.derating.gof.factor > 1
-    assert "Goodness of fit" in str(m)
+    assert "degrees of freedom, p =" in str(m)
 
 
 def test_reset_returns_to_the_model_free_bound():

@@ -187,7 +187,7 @@ def test_one_call_gives_every_block():
             return dict(enumerate(squares.reshape(count, -1).sum(1)))
 
         m = DeratedCost(by_block, ndata=12).fit(0, 1)
-        assert "errordef" in str(m)
+        assert "Quote this" in str(m)
         return len(seen) - m.nfcn, m.nfcn
 
     assert calls(2)[0] == calls(12)[0] < calls(2)[1]

@@ -96,7 +96,7 @@ def test_fixing_a_parameter_afterwards_renews_the_goodness_of_fit():
         fit.fixto("a", 0.8).migrad()
     assert best.derating.gof.pvalue == approx(m.derating.gof.pvalue, rel=1e-3)
     assert best.derating.gof.ndof == 11
-    assert "chosen for other limits or fixed parameters" in text(best.derating)
+    assert "chosen for other limits or fixed parameters" in text(best.derating.details)
 
 
 def test_sum_keeps_its_constraint_and_plain_term():
@@ -149,7 +149,7 @@ def test_model_gradient_copies_and_new_options_work():
     for other in (with_grad, pickle.loads(pickle.dumps(best)).migrad()):
         assert list(other.errors) == approx(list(best.errors), rel=1e-4)
     assert derate(best, cl=2).gof.nightmare.cl == 2
-    assert best._repr_html_().count("Reweighted for b") == 1
+    assert best.derating.details._repr_html_().count("Reweighted for b") == 1
 
 
 def test_blocks_that_would_take_turns_share_the_weight():
@@ -166,7 +166,7 @@ def test_blocks_that_would_take_turns_share_the_weight():
 
 
 def test_report_gives_shares_and_both_errors():
-    report = text(top_mass("nothing").reweighted("mean"))
+    report = text(top_mass("nothing").reweighted("mean").derating.details)
     assert "mean: 1.773 before, 1.539 now" in report
     assert " 0.0 % CMS " in report
     assert " 100.0 % " in report
@@ -175,11 +175,15 @@ def test_report_gives_shares_and_both_errors():
 
 def test_ordinary_report_advises_only_when_it_pays():
     advice = "m.reweighted('mean') would shrink its error by 13 %, to 1.54."
-    assert f"{advice} Block 'CMS' alone gives 1.54." in text(top_mass("nothing"))
-    report = text(lepton_universality("stat"))
+    assert f"{advice} Block 'CMS' alone gives 1.54." in text(
+        top_mass("nothing").derating.details
+    )
+    report = text(lepton_universality("stat").derating.details)
     assert "by 11 %, to 0.0189." in report
     assert "alone" not in report
-    assert "reweighted" not in text(top_mass("all")) + text(bao("margin"))
+    assert "reweighted" not in text(top_mass("all").derating.details) + text(
+        bao("margin").derating.details
+    )
 
 
 def test_refusals_say_the_way_out():

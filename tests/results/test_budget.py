@@ -81,8 +81,10 @@ def test_covariance_bound_covers_a_difference_that_errordef_misses():
     bound = m.derating.covariance_bound
     assert np.array(bound) == approx(np.diag([2, 18]))
     assert bound["b", "b"] == approx(18)
-    assert "For a combination of parameters, use m.derating.propagate" in str(m)
-    assert "combination" not in str(average([1, 2], [1, 3]))
+    assert "For a combination of parameters, use m.derating.propagate" in str(
+        m.derating.details
+    )
+    assert "combination" not in str(average([1, 2], [1, 3]).derating.details)
 
 
 def test_covariance_bound_is_shaped_like_minuits():

@@ -27,14 +27,14 @@ def test_poi_sets_errordef_and_minos_covers_the_others():
     assert m.merrors["x0"].upper == approx(0.5, rel=1e-3)
     assert m.merrors["x3"].upper == approx((3 / 12) ** 0.5, rel=1e-3)
     assert m.errors["x3"] == approx((1 / 12) ** 0.5, rel=1e-4)
-    assert "! 3.000" in str(m)
+    assert "! 3.000" in str(m.derating.details)
 
 
 def test_paper_method_keeps_its_errordef_and_marks_the_parameter():
     m = linear_fit(SHARED, 1, blocks=BLOCKS, method="paper").minos()
     assert m.errordef < 3
     assert m.merrors["x3"].upper == approx(m.errors["x3"], rel=1e-3)
-    assert "! 3.000" in str(m)
+    assert "! 3.000" in str(m.derating.details)
 
 
 @pytest.mark.parametrize("cl", [0.9, 3, 5])

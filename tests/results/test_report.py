@@ -14,6 +14,7 @@ from problems import BLOCKS, ERROR, X, Y, line, line_cost, toy_cost
 from pytest import approx
 
 from iminuit_derate import (
+    Asymmetric,
     Covariance,
     DeratedLeastSquares,
     DeratingWarning,
@@ -22,7 +23,7 @@ from iminuit_derate import (
 )
 
 
-def test_report_shows_every_figure():
+def test_details_show_every_figure():
     m = line_cost().fit(0, 1)
     derating, gof = m.derating, m.derating.gof
     figures = [
@@ -38,24 +39,20 @@ def test_report_shows_every_figure():
         f"{gof.pvalue:.3g}",
         f"{gof.block_chi2['C']:.2f}",
     ]
-    for text in (
-        str(m),
-        repr(m),
-        str(derating),
-        m._repr_html_(),
-        derating._repr_html_(),
-    ):
+    for text in str(derating.details), derating.details._repr_html_():
         assert [figure for figure in figures if figure not in text] == []
 
 
 def test_report_says_when_errordef_is_proved():
-    assert "proved sufficient" in str(toy_cost().fit(0, 0))
-    assert "proved sufficient" not in str(toy_cost(method="paper").fit(0, 0))
+    assert "proved sufficient" in str(toy_cost().fit(0, 0).derating.details)
+    assert "proved sufficient" not in str(
+        toy_cost(method="paper").fit(0, 0).derating.details
+    )
 
 
 def test_labels_are_escaped_in_html():
     cost = line_cost(blocks=np.repeat(["<script>", "a&b", "c"], 4), name=["<i>", "b"])
-    html = cost.fit(0, 1).derating._repr_html_()
+    html = cost.fit(0, 1).derating.details._repr_html_()
     cells = [cell.text for cell in ElementTree.fromstring(f"<p>{html}</p>").iter("th")]
     assert {"<script>", "a&b", "<i>"} <= set(cells)
 
@@ -74,7 +71,7 @@ def test_block_chi2_uses_each_blocks_own_covariance():
 def test_many_blocks_are_cut_to_the_worst():
     x = np.arange(200.0)
     y = np.where(x == 137, 9, np.sin(x))
-    text = str(line_cost(x, y, 1, blocks=None).fit(0, 0).derating)
+    text = str(line_cost(x, y, 1, blocks=None).fit(0, 0).derating.details)
     assert "12 worst of 200 blocks" in text
     assert "│ 137 " in text
 
@@ -83,12 +80,12 @@ def test_no_degree_of_freedom_gives_no_goodness_of_fit():
     m = line_cost(X[:2], Y[:2], 0.1, blocks=None).fit(0, 1)
     assert m.derating.gof is None
     assert m.derating.factors["b"] == approx(2)
-    assert "no goodness of fit" in str(m)
+    assert "no p-value: no degree of freedom" in str(m)
     assert np.isnan(m.fmin.reduced_chi2)
 
 
 def test_report_has_two_p_values_and_one_number_for_an_exact_factor():
-    text = str(toy_cost().fit(0, 0).derating)
+    text = str(toy_cost().fit(0, 0).derating.details)
     assert text.count("p-value") == 2
     assert "1.821, exact" in text
     assert "1.490, exact" in text
@@ -99,11 +96,49 @@ def prose(result):
 
 
 def test_report_leads_with_what_to_quote():
-    text = prose(average([10, 12], [3, 4]).derating)
+    m = average([10, 12], [3, 4], blocks=["north", "south"])
     # The weights are 0.64 and 0.36, and at worst the errors add.
-    order = ["mean 10.7 ± 3.4 2.4", "p-value, to quote", "are unknown", "errordef ="]
-    places = [text.index(part) for part in order]
+    order = [
+        "valid for any correlation between 'north' and 'south'",
+        "Quote this If uncorrelated Error grows by",
+        "mean 10.7 ± 3.4 ± 2.4 40 %",
+        "χ² = 0.16 for 1 degree of freedom, p = 0.78 (0.69 if uncorrelated)",
+        "errors all grow by 40 %",
+        "Migrad",
+    ]
+    places = [prose(m).index(part) for part in order]
     assert places == sorted(places)
+    assert len(str(m.derating).splitlines()) <= 12
+    html = m._repr_html_()
+    assert html.index("10.7 ± 3.4") < html.index("Migrad")
+
+
+def test_report_quotes_a_skewed_interval_and_counts_other_parameters():
+    errors = Asymmetric([1, 1], [3, 1])
+    m = average([10, 5], errors, quantities=["a", "b"], poi="a", blocks=0)
+    for text in prose(m.derating), prose(m.minos().derating):
+        assert "a 10.0 +3.0 -1.0" in text
+        assert "1 other free parameter is not shown" in text
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (1776.86, 0.12, "1776.86 ± 0.12"),
+        (-0.02, 1.02, "0.0 ± 1.0"),
+        (0.827, 0.354, "0.83 ± 0.35"),
+        (0.827, 0.367, "0.8 ± 0.4"),
+        (0.827, 0.0951, "0.83 ± 0.10"),
+        (91187.6, 210, "91190 ± 210"),
+        (1.2345e-9, 4e-11, "(1.23 ± 0.04)e-9"),
+    ],
+)
+def test_rounding_is_that_of_the_particle_data_group(value, error, text):
+    assert f"mean {text} ±" in prose(average([value], [error]).derating)
+
+
+def test_notebook_shows_the_band_of_a_fit_with_one_coordinate():
+    assert "model ± worst case" in line_cost().fit(0, 1)._repr_html_()
 
 
 def test_report_says_what_was_assumed():
@@ -116,11 +151,12 @@ def test_report_says_what_was_assumed():
     total = first + line_cost(blocks="D") + NormalConstraint("b", 2, 1)
     text = prose((total + LeastSquares(X, Y, 1, line)).fit(0, 1).derating)
     for sentence in (
-        "between the terms 'A, B, C', 'D' are unknown",
-        "'stat', 'constraint on b', 'LeastSquares': known, and independent",
-        "'scale': the correlation between the blocks 'A', 'B', 'C' is from 0 to 1",
-        "'source of A, B, C': correlations between the blocks 'A', 'B', 'C' are unk",
-        "the groups False, True are independent",
+        "between the terms 'A, B, C' and 'D' are unknown, apart from their known",
+        "stat uncorrelated between points, and independent",
+        "constraint on b uncorrelated between points",
+        "scale correlated by 0 to 100 % between 'A', 'B' and 'C'",
+        "source of A, B, C unknown correlation within a group, and independent",
+        "As assumed",
     ):
         assert sentence in text
     assert "term 0" not in text

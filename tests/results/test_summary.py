@@ -55,8 +55,8 @@ def test_tables_round_and_keep_labels_as_text():
     assert "A_1 & 5%" in html
     assert "'<b>'" in html
     latex = summary.to_latex()
-    assert r"A\_1 \& 5\% & $(1.25 \pm 0.03) \times 10^{-9}$ (bound) &" in latex
-    assert r"mass & $172.5 \pm 0.4$ & $172.52 \pm 0.30$" in latex
+    assert r"A\_1 \& 5\% & $(1.250 \pm 0.030) \times 10^{-9}$ (bound) &" in latex
+    assert r"mass & $172.5 \pm 0.4$ & $172.5 \pm 0.3$" in latex
 
 
 def undetermined():

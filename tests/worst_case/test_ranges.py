@@ -176,7 +176,7 @@ def test_margin_on_many_blocks_is_exact_for_one_estimate_and_bounds_the_rest():
     assert m.errordef == approx(1 + 0.01 * (count - 1))
     assert m.derating.nightmare().attained
     assert not m.derating.gof.nightmare.attained
-    assert "proved bounds" in str(m.derating)
+    assert "proved bounds" in str(m.derating.details)
 
 
 def test_pattern_beyond_the_limits_gives_a_bound_and_says_so():
@@ -187,7 +187,7 @@ def test_pattern_beyond_the_limits_gives_a_bound_and_says_so():
     )
     # An even ring reaches 2; each point has two partners.
     assert 2 <= m.errordef <= 3 + 1e-9
-    assert "≤ marks a proved bound" in str(m.derating)
+    assert "≤ marks a proved bound" in str(m.derating.details)
 
 
 def test_singular_known_part_still_gives_a_safe_error():

@@ -34,6 +34,7 @@ from .drawing import (
     colour_by_block,
     draw_blocks,
     named_legend,
+    own_axes,
     plain,
     pyplot,
 )
@@ -52,7 +53,10 @@ from .inputs import (
     is_sparse,
     subset,
 )
+from .latex import as_number, as_text
 from .level import chi2_quantile, describe_level, tail_probability
+from .rounding import Digits, exact
+from .sheets import Latex, Sheet, Tabulated
 from .tables import (
     DOUBTFUL,
     GOOD,
@@ -60,6 +64,7 @@ from .tables import (
     Displayed,
     Marked,
     Table,
+    in_words,
     listed,
     shown_name,
     tables_of,

@@ -14,6 +14,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DERATED, NAIVE, REWEIGHTED = COLOURS[:3]
 MARKERS = "osD^vP"
 _NAMED_BLOCKS = 12
+_ROW_HEIGHT = 0.24  # inches
 
 
 def pyplot() -> ModuleType:
@@ -26,6 +27,22 @@ def pyplot() -> ModuleType:
         )
         raise
     return pyplot
+
+
+def own_axes(ax: Axes, rows: int = 0, columns: int = 0) -> Axes:
+    """Return some axes, by default the current ones.
+
+    A figure that is still empty is laid out so that no text is cut off, with room for
+    so many `rows` of text, and `columns` of upright text.
+    """
+    if ax is not None:
+        return ax
+    figure = pyplot().gcf()
+    if not figure.axes and figure.get_layout_engine() is None:
+        figure.set_layout_engine("constrained")
+        figure.set_figheight(max(figure.get_figheight(), 1.2 + _ROW_HEIGHT * rows))
+        figure.set_figwidth(max(figure.get_figwidth(), 1.2 + _ROW_HEIGHT * columns))
+    return figure.gca()
 
 
 def plain(label: Hashable) -> str:

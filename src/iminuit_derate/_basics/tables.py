@@ -6,7 +6,8 @@ from html import escape
 from typing import NamedTuple, Protocol
 
 GOOD, DOUBTFUL = "#92CCA6", "#FFF79A"  # iminuit's colours
-_NOTE_WIDTH = 71
+_NOTE_WIDTH = 75
+_WORDS_WIDTH = 56
 
 
 class Marked(NamedTuple):
@@ -26,12 +27,15 @@ class Table(NamedTuple):
     heads: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     notes: Sequence[Cell] = ()
+    align: str = "right"  # of the cells after the label
 
     def __repr__(self) -> str:
         rows = [[_plain(cell) for cell in row] for row in self.rows]
+        if self.align == "left":  # words, and not numbers: they go on in the next line
+            rows = [line for row in rows for line in _wrapped(*row)]
         grid = [list(self.heads), *rows] if self.heads else rows
         widths = [max(map(len, column)) for column in zip(*grid, strict=True)] or [0]
-        least = _NOTE_WIDTH if self.notes else len(self.title)
+        least = max(_NOTE_WIDTH if self.notes else 0, len(self.title))
         widths[0] += max(least - sum(widths) - 3 * (len(widths) - 1), 0)
         inner = sum(widths) + 3 * (len(widths) - 1)
 
@@ -39,7 +43,8 @@ class Table(NamedTuple):
             return left + middle.join("─" * (width + 2) for width in widths) + right
 
         def line(row: Sequence[str]) -> str:
-            cells = [cell.rjust(w) for cell, w in zip(row, widths, strict=True)]
+            pad = str.rjust if self.align == "right" else str.ljust
+            cells = [pad(cell, w) for cell, w in zip(row, widths, strict=True)]
             return "│ " + " │ ".join([row[0].ljust(widths[0]), *cells[1:]]) + " │"
 
         lines = [rule("┌", "─", "┐"), f"│ {self.title.center(inner)} │"]
@@ -60,9 +65,10 @@ class Table(NamedTuple):
         span = len(self.rows[0]) if self.rows else 1
         rows = [_cell("th", self.title, "center", span)]
         if self.heads:
-            rows.append("".join(_cell("th", head, "right") for head in self.heads))
+            sides = ["left", *[self.align] * span]
+            rows.append("".join(map(_cell, ["th"] * span, self.heads, sides)))
         for head, *cells in self.rows:
-            rest = "".join(_cell("td", cell, "right") for cell in cells)
+            rest = "".join(_cell("td", cell, self.align) for cell in cells)
             rows.append(_cell("th", head, "left") + rest)
         rows += [_cell("td", note, "left", span) for note in self.notes]
         body = "".join(f"<tr>{row}</tr>\n" for row in rows)
@@ -100,6 +106,11 @@ def _plain(cell: Cell) -> str:
     return " ".join((cell if isinstance(cell, str) else cell.text).split())
 
 
+def _wrapped(label: str, words: str) -> list[list[str]]:
+    first, *others = textwrap.wrap(words, _WORDS_WIDTH)
+    return [[label, first], *(["", line] for line in others)]
+
+
 def _cell(tag: str, cell: Cell, align: str, span: int = 1) -> str:
     style = f"text-align:{align};padding:0.25em 0.5em"
     if isinstance(cell, Marked):
@@ -111,6 +122,11 @@ def listed(items: Sequence[object], most: int = 8) -> str:
     """Return some names or numbers as a message lists them."""
     shown = ", ".join(map(repr, items[:most]))
     return shown + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def in_words(items: Sequence[str]) -> str:
+    """Return some items as a sentence lists them."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
 def shown_name(name: Hashable) -> str:

@@ -1,5 +1,7 @@
 """Views of a `Result`: the report, the summary, its file and its LaTeX."""
 
+from .bands import bands_of, drawn_terms
 from .derating import Derating, follow_minos, quoted
 from .gains import gains_table
+from .picture import as_svg, draw_fit
 from .summary import Summary

@@ -20,7 +20,8 @@ from .._results import (
     with_intervals,
 )
 from .._worst_case import Nightmare
-from .numbers import named_matrix
+from .details import Details
+from .matrix import named_matrix
 from .report import report
 
 
@@ -85,7 +86,7 @@ class Derating(Facade[Assessment], Displayed):
     def factors(self) -> dict[str, float]:
         """Each free parameter's own factor, which holds at every level.
 
-        It is exact, unless the report marks it as a bound.
+        It is exact, unless `details` marks it as a bound.
         """
         return dict(self._inner.factors)
 
@@ -190,12 +191,17 @@ class Derating(Facade[Assessment], Displayed):
         fit.warn_if_bent(target, estimate)
         return Budget(fit.measurement, fit.linear, estimate, describe(target))
 
-    @cached_property
-    def _report(self) -> list[Table]:
-        return report(self._without_intervals, self._inner)
+    @property
+    def details(self) -> Details:
+        """All that the report leaves out, to print.
+
+        That is each factor with its bound, errordef, the χ² by block, and whether other
+        weights would give smaller errors.
+        """
+        return Details(self._without_intervals, self._inner)
 
     def _tables(self) -> list[Table]:
-        return self._report
+        return report(self._result, self._inner)
 
 
 def follow_minos(

@@ -2,66 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
-from functools import partial
+import io
 
 import numpy as np
 
 from .._basics import (
     Axes,
     Floats,
-    as_floats,
-    behind,
-    conversion,
     draw_blocks,
-    listed,
     named_legend,
-    pyplot,
+    plain,
     subset,
-    unit_of,
 )
 from .._covariance import all_blocks
-from .._fitting import Minuit, derating_of, ending_at_best_fit
 from .._model import (
     Curve,
-    Drawn,
-    Measurement,
-    Term,
-    attempt,
-    estimates,
     of_slopes,
-    vector_function,
 )
 from .._results import Assessment, worst_errors
+from .bands import Band, bands_of, drawn_terms
 
-_GRID = 120  # points of a curve
-_COARSE_GRID = 20  # where each of them costs a semidefinite programme
+_LEGEND_WIDTH = 70  # characters in one line of the legend
+_MOST_NAMED = 25  # points
 
 
-def fit(m: Minuit, *, ax: Axes = None) -> Axes:
-    """Draw the data by block, the model with its worst-case band, and the pulls below.
-
-    That needs least-squares terms with one x, and leaves out constraints. Other data
-    and their predictions are drawn by index. The pulls take the lower part of ``ax``.
-
-    Parameters
-    ----------
-    m : Minuit
-        A derated fit. Blocks that give only their χ² have no data to draw.
-    ax : matplotlib.axes.Axes, optional
-    """
-    with ending_at_best_fit(m):
-        assessment = behind(derating_of(m))
-        measurement, linear = assessment.measurement, assessment.linear
-        terms = zip(measurement.terms, measurement.rows, strict=True)
-        drawn = [term.drawn(linear.prediction[rows]) for term, rows in terms]
-        if not any(drawn):
-            raise ValueError(
-                f"There are no data to draw, since {listed(measurement.without_data)} "
-                "give only their χ². Return pulls with residuals=True, or use "
-                "m.visualize()."
-            )
-        curves = _curves(assessment, drawn)
+def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
+    """Draw the data by block, the model with its band, and the pulls below."""
+    measurement, linear = fit.measurement, fit.linear
+    drawn = drawn_terms(fit)
     if curves:
         drawn = [own if own and own.curve else None for own in drawn]
     data = [own for own in drawn if own]
@@ -73,7 +41,6 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     x_bars = None
     y = np.concatenate([own.y for own in data])
 
-    ax = ax or pyplot().gca()
     lower = _axes_below(ax)
     if curves:
         x = np.concatenate([own.curve.x for own in data if own.curve])
@@ -88,16 +55,23 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
         edges = (x[:, None] + [-0.4, 0.4, np.nan]).ravel()  # a box for each point
         _draw_model(ax, edges, prediction.repeat(3), band.repeat(3))
         lower.xaxis.get_major_locator().set_params(integer=True)
+        if knowledge[0].names and len(knowledge) == 1 and len(x) <= _MOST_NAMED:
+            names = map(plain, knowledge[0].point_names)
+            lower.set_xticks(x, [*names], rotation=90)
     model = ax.fill([], [], color="0.85")[0], ax.plot([], [], color="black")[0]
 
     blocks = subset(all_blocks(measurement.admissible.terms), np.flatnonzero(shown))
     handles = draw_blocks(ax, x, y, bars[:, shown], blocks, x_bars)
     draw_blocks(lower, x, (linear.residuals / errors)[shown], None, blocks)
+    widths = [len(plain(name)) + 6 for name in [*handles, "model ± worst case"]]
+    columns = (
+        len(widths) if sum(widths) < _LEGEND_WIDTH else _LEGEND_WIDTH // max(widths)
+    )
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
     named_legend(
         ax,
-        {**handles, "model ± worst-case error": model},
-        ncols=min(len(handles) + 1, 4),
+        {**handles, "model ± worst case": model},
+        ncols=max(columns, 1),
         columnspacing=1,
         **place,
     )
@@ -117,44 +91,20 @@ def _draw_model(ax: Axes, x: Floats, y: Floats, band: Floats) -> None:
     ax.plot(x, y, color="black", linewidth=1.2)
 
 
-def _curves(
-    assessment: Assessment, drawn: list[Drawn | None]
-) -> list[tuple[Floats, Floats, Floats]]:
-    """Return x, y and the band of each distinct model; nothing if some has no curve."""
-    measurement = assessment.measurement
-    ranges: dict[Hashable, list[tuple[Term, Curve]]] = {}
-    for term, own in zip(measurement.terms, drawn, strict=True):
-        if own and own.curve:
-            key = id(own.curve.model), tuple(term.positions)
-            ranges.setdefault(key, []).append((term, own.curve))
-        elif own and not term.errors.knowledge.is_independent:
-            return []
-    admissible = measurement.admissible
-    count = _COARSE_GRID if admissible.groups and admissible.hard_cores else _GRID
-    curves = []
-    for terms in ranges.values():
-        x = np.concatenate([curve.x for _, curve in terms])
-        grid = np.linspace(x.min(), x.max(), count)
-        model = partial(_model_at, measurement, *terms[0], grid)
-        point = assessment.linear.point
-        output = attempt(vector_function(model, point.names), point.values)
-        if output is None or output.shape != grid.shape or not np.ptp(x):
-            return []  # it has values only at its own points
-        band = worst_errors(assessment.linear, estimates(assessment.linear, model))
-        curves.append((grid, output, band))
-    return curves
-
-
-def _model_at(
-    measurement: Measurement, term: Term, curve: Curve, x: Floats, *values: float
-) -> Floats:
-    output = curve.model(x, *measurement.arguments(term, np.array(values)))
-    factor = (
-        1.0
-        if term.unit is None
-        else conversion(unit_of(output), term.unit, "The model")
-    )
-    return as_floats(output, "The output of the model") * factor
+def as_svg(fit: Assessment) -> str | None:
+    """Return the picture for a notebook, if the fit has one coordinate."""
+    try:
+        from matplotlib.figure import Figure
+    except ModuleNotFoundError:
+        return None
+    curves = bands_of(fit)
+    if not curves:
+        return None
+    figure = Figure(figsize=(5.5, 4.2), layout="constrained")
+    draw_fit(fit, figure.add_subplot(), curves)
+    with io.StringIO() as text:
+        figure.savefig(text, format="svg")
+        return text.getvalue()
 
 
 def _axes_below(ax: Axes) -> Axes:
@@ -170,4 +120,6 @@ def _axes_below(ax: Axes) -> Axes:
         lower = ax.figure.add_subplot(rows[1], sharex=ax)
         ax.figure.sca(ax)
     ax.tick_params(labelbottom=False)
+    ax.set_xlabel = lower.set_xlabel  # its own label would be hidden behind them
+    ax.get_xlabel = lower.get_xlabel
     return lower

@@ -1,114 +1,96 @@
-"""The report of a fit: what to quote, what that rests on, and what is in doubt."""
+"""The short report: what to quote, what is in doubt, and what that rests on."""
 
 import numpy as np
 
-from .._basics import (
-    DOUBTFUL,
-    GOOD,
-    Cell,
-    Marked,
-    Table,
-    describe_level,
-    tables_of,
-)
-from .._results import Assessment, Result, reweighting_advice
-from .numbers import rounded
+from .._basics import DOUBTFUL, Cell, Digits, Marked, Table, listed
+from .._results import Assessment, Result
+from .details import short_of
 
-SAME = 1 + 1e-6  # factors within this ratio are reported as equal
-_MOST_SEARCHED = 10  # parameters whose joint factor is worth a search just to show it
+_MOST_SOURCES = 15  # rows; the details have all
 
 
 def report(result: Result, fit: Assessment) -> list[Table]:
-    """Return the tables of a fit, the most important first."""
-    unweighted = fit.unweighted or fit
-    tables = [_result(result, fit)]
-    if fit.gof:
-        tables.append(tables_of(fit.gof)[0])
-    notes: list[Cell] = [*result.assumptions]
-    if not fit.gof:
-        notes.insert(0, f"There is no goodness of fit: {unweighted.why_no_gof}.")
-    doubts = result.doubts
-    notes += [Marked(f"! {doubt}", DOUBTFUL) for doubt in doubts]
-    title = "Assumptions and doubts" if doubts else "Assumptions"
-    tables.append(Table(title, [], [], notes))
-    title = f"Derating: errordef = {fit.errordef:.3f}"
-    tables.append(Table(title, [], [], _factor_notes(fit)))
-    if fit.gains:
-        tables.append(fit.gains)
-    return tables + (tables_of(fit.gof)[1:] if fit.gof else [])
+    """Return the tables of a fit. `fit` adds only what concerns its Minuit."""
+    names = [name for name in result.errors if not fit.options.poi or name in fit.poi]
+    notes = warnings_of(result)
+    if others := len(result.errors) - len(names):
+        are = "parameter is" if others == 1 else "parameters are"
+        notes.append(f"{others} other free {are} not shown.")
+    if any(name in result.bounded for name in names):
+        notes.append("≤: the error is safe, but the true worst case may be smaller.")
+    if sentence := goodness_in_words(result):
+        notes.append(f"Fit: {sentence}")
+    else:
+        notes.append(f"There is no p-value: {(fit.unweighted or fit).why_no_gof}.")
+    notes += _about_minuit(fit)
+    heads = ["Parameter", "Quote this", naive_head(result), "Error grows by"]
+    rows = [_row(result, name) for name in names]
+    said = result.assumptions
+    tables = [Table(f"Result, valid for {said.scope}", heads, rows, notes)]
+    sentences = list(said.special)
+    if (hidden := len(said.sources) - _MOST_SOURCES) > 0:
+        sentences.insert(0, f"{hidden} more sources are in m.derating.details.")
+    if said.sources or sentences:
+        heads = ["Source", "What is assumed"] if said.sources else []
+        tables.append(
+            Table("Assumptions", heads, said.sources[:_MOST_SOURCES], sentences, "left")
+        )
+    return tables
 
 
-def _short(fit: Assessment) -> list[str]:
-    """Return the parameters that errordef does not cover."""
-    return [name for name, own in fit.factors.items() if own > fit.errordef * SAME]
+def warnings_of(result: Result) -> list[Cell]:
+    """Return the doubts of a result, as the notes of a table."""
+    return [Marked(f"! {doubt}", DOUBTFUL) for doubt in result.doubts]
 
 
-def _result(result: Result, fit: Assessment) -> Table:
-    short = _short(fit)
-    rows: list[list[Cell]] = []
-    for name, error in result.errors.items():
-        value = result.values[name]
-        naive = result.naive_errors[name]
-        factor: Cell = f"{'≤ ' * (name in result.bounded)}{fit.factors[name]:.3f}"
-        if name in short:
-            factor = Marked(f"! {factor}", DOUBTFUL)
-        quoted = " ± ".join(rounded(value, error))
-        sizes = [quoted, *rounded(None, naive)]
-        if error == np.inf:
-            sizes = ["not determined", ""]
-        rows.append([name, *sizes, factor])
+def naive_head(result: Result) -> str:
+    """Return the name of the figures that take the assumed correlations as true."""
+    return "If uncorrelated" if result.assumes_correlation is False else "As assumed"
+
+
+def goodness_in_words(result: Result) -> str | None:
+    """Return the χ² and the p-value, if there are any."""
+    test = result.goodness.value
+    if test is None:
+        return None
+    degrees = "degree" if test.ndof == 1 else "degrees"
+    pvalue, naive = (
+        f"{p:#.2g}" if p else "0" for p in (test.pvalue, test.naive_pvalue)
+    )
+    sentence = (
+        f"χ² = {test.chi2:.2f} for {test.ndof} {degrees} of freedom, p = {pvalue}"
+    )
+    return (
+        sentence
+        if naive == pvalue
+        else f"{sentence} ({naive} {naive_head(result).lower()})"
+    )
+
+
+def _row(result: Result, name: str) -> list[Cell]:
+    value = result.values[name]
+    error = result.errors[name]
+    naive = result.naive_errors[name]
+    if error == np.inf:
+        return [name, "not determined", "", ""]
+    quoted = result.quoted(name)
+    digits = Digits.of(value, *sorted(map(abs, quoted)), naive)
+    growth = "≤ " * (name in result.bounded) + _growth(error / naive)
+    return [name, digits.with_error(value, *quoted), f"± {digits.text(naive)}", growth]
+
+
+def _growth(ratio: float) -> str:
+    return f"{max(100 * (ratio - 1), 0):.0f} %"
+
+
+def _about_minuit(fit: Assessment) -> list[Cell]:
+    """Return how Minuit's own errors relate to those of the report."""
     notes: list[Cell] = []
-    if not fit.measurement.residual_map.is_linear:
-        notes.append("The errors are asymmetric, so quote MINOS intervals instead.")
-    if short:
-        cure = "" if fit.options.method == "paper" else " MINOS uses the own factor."
-        text = f"! Own factor above errordef: m.errors is too small.{cure}"
+    if short := short_of(fit):
+        cure = "m.derating.errors" + " or MINOS" * (fit.options.method != "paper")
+        text = f"! Minuit's errors of {listed(short, 4)} are too small. Use {cure}."
         notes.append(Marked(text, DOUBTFUL))
-    if result.bounded:
-        notes.append("≤ marks a proved bound, where the exact value is out of reach.")
-    heads = ["Parameter", "Value ± worst-case error", "Naive error", "Own factor"]
-    return Table("Result to quote", heads, rows, notes)
-
-
-def _factor_notes(fit: Assessment) -> list[Cell]:
+    more = "For more, print m.derating.details."
     if not fit.measurement.admissible.groups:
-        return ["Nothing was unknown, so nothing was derated."]
-    level = describe_level(fit.options.cl)
-    cause = f"the own factor of {fit.set_by}" if fit.set_by else "the joint factor"
-    how = ", by the paper's algorithm" if fit.options.method == "paper" else ""
-    whose = "" if len(fit.poi) == len(fit.factors) else f" of {', '.join(fit.poi)}"
-    notes: list[Cell] = [f"m.errors are derated by {cause}{how}."]
-    if _is_settled_unsearched(fit):
-        notes.append(f"Joint factor{whose} at {level}: proved to be below errordef.")
-    elif len(fit.poi) > 1 or not fit.set_by:
-        notes.append(f"Joint factor{whose} at {level}: {fit.joint.bracket()}.")
-    if set(_short(fit)).isdisjoint(fit.poi):
-        notes.append(_guarantee(fit))
-    if len(fit.factors) > 1:
-        notes.append("For a combination of parameters, use m.derating.propagate.")
-    if advice := reweighting_advice(fit):
-        notes.append(advice)
-    if fit.unweighted and not fit.gains:
-        notes.append("The weights were chosen for other limits or fixed parameters.")
-    return notes
-
-
-def _guarantee(fit: Assessment) -> Cell:
-    is_proved = (
-        _is_settled_unsearched(fit)
-        or fit.joint.upper_bound <= fit.errordef * SAME
-        or (fit.joint.is_exact and fit.options.method != "paper")
-    )
-    if not is_proved:
-        return "errordef covers each interval, and the worst joint region found."
-    if fit.doubts:
-        return "errordef suffices only if the doubts above do not matter."
-    return Marked(
-        "errordef is proved sufficient, for intervals and the joint region.", GOOD
-    )
-
-
-def _is_settled_unsearched(fit: Assessment) -> bool:
-    """Return whether the joint factor is costly to find, and proved not to matter."""
-    is_costly = fit.joint.ndof > _MOST_SEARCHED and fit.set_by is not None
-    return is_costly and fit.joint.is_proved_below(fit.errordef * SAME)
+        return [*notes, f"Nothing was unknown, so no error has grown. {more}"]
+    return [*notes, f"Minuit's errors all grow by {_growth(fit.errordef**0.5)}. {more}"]

@@ -16,7 +16,7 @@ from typing import Any, TypeAlias, cast
 import numpy as np
 
 from .._basics import VERSION, Floats
-from .._results import Goodness, Interval, Result, given
+from .._results import Assumptions, Goodness, Interval, Result, given
 
 FORMAT = 1
 MAX_BYTES = 100_000_000  # about 2,000 parameters
@@ -33,6 +33,7 @@ def to_fields(result: Result) -> Record:
         "poi": None if result.poi is None else list(result.poi),
         "poi_covariance_bound": bound and _stored(bound.value),
         "asymmetric": result.is_asymmetric,
+        "assumes_correlation": result.assumes_correlation,
     }
     return {
         "format": FORMAT,
@@ -48,7 +49,7 @@ def to_fields(result: Result) -> Record:
         "chi2": goodness and goodness.chi2,
         "ndof": goodness and goodness.ndof,
         "pvalue": goodness and goodness.pvalue,
-        "assumptions": list(result.assumptions),
+        "assumptions": result.assumptions.sentences(),
         "warnings": list(result.doubts),
     } | {name: field for name, field in optional.items() if field is not None}
 
@@ -73,7 +74,8 @@ def from_fields(record: Any) -> Result:
         bounded=tuple(record["bounded"]),
         covariance_bound=given(_matrix(record["covariance_bound"])),
         goodness=given(None if None in test else Goodness(*test)),
-        assumptions=tuple(record["assumptions"]),
+        assumptions=Assumptions("", [], record["assumptions"][:], []),
+        assumes_correlation=record.get("assumes_correlation"),
         doubts=tuple(record["warnings"]),
         intervals={
             name: Interval(lower, upper, record["interval_levels"][name])
@@ -190,6 +192,7 @@ def _check(record: Any) -> None:
             field, record.get("poi", []), errors
         ),
         "asymmetric": lambda field: isinstance(field, bool),
+        "assumes_correlation": lambda field: isinstance(field, bool),
     }
     fields |= {name: test for name, test in optional.items() if name in record}
     for name, is_valid in fields.items():

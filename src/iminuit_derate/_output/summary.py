@@ -2,41 +2,20 @@
 
 from __future__ import annotations
 
-import math
 import os
-import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from iminuit.pdg_format import latex, pdg_format
-
 from .._basics import (
-    DOUBTFUL,
-    Cell,
     Displayed,
     Floats,
-    Marked,
     Table,
-    describe_level,
 )
-from .._results import Result
-from .numbers import named_matrix, rounded
+from .._results import Names, Result
+from .matrix import named_matrix
+from .paper import chosen, paragraph, parameter_sheet, typeset_sheet
+from .report import goodness_in_words, warnings_of
 from .stored import Record, from_fields, read_record, to_fields, write_record
-
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {
-        "\\": r"\textbackslash{}",
-        "~": r"\textasciitilde{}",
-        "^": r"\textasciicircum{}",
-        "<": r"\textless{}",
-        ">": r"\textgreater{}",
-        "|": r"\textbar{}",
-        "[": "{[}",  # these two would be read as part of the line break before them
-        "*": "{*}",
-        "\n": " ",
-    }
-)
 
 
 class Summary(Displayed):
@@ -101,7 +80,7 @@ class Summary(Displayed):
     @property
     def assumptions(self) -> list[str]:
         """What was taken as known, unknown or independent."""
-        return list(self._inner.assumptions)
+        return self._inner.assumptions.sentences()
 
     @property
     def warnings(self) -> list[str]:
@@ -121,68 +100,44 @@ class Summary(Displayed):
         """Read a saved summary. A damaged or newer file raises `ValueError`."""
         return cls(read_record(path))
 
-    def to_table(self) -> tuple[list[list[str]], list[str]]:
-        """Return (rows, headers) of rounded texts, for tabulate or pandas."""
-        errors, naive, intervals = self.errors, self.naive_errors, self.intervals
-        rows = []
-        for name, value in self.values.items():
-            if reason := self._why_no_error(name):
-                rows.append([name, f"{value:g}", reason, "", "", ""])
-                continue
-            shown, error = rounded(value, errors[name])
-            ends = ["", ""]
-            if name in intervals:
-                ends = [
-                    end + self._level(name) for end in rounded(None, *intervals[name])
-                ]
-            at_most = "≤ " if name in self._inner.bounded else ""
-            rows.append(
-                [name, shown, at_most + error, *rounded(None, naive[name]), *ends]
-            )
-        heads = [
-            "name",
-            "value",
-            "worst-case error",
-            "naive error",
-            "MINOS -",
-            "MINOS +",
-        ]
-        width = len(heads) if intervals else -2
-        return [row[:width] for row in rows], heads[:width]
+    def to_text(self) -> str:
+        """Return a paragraph for a paper.
 
-    def _why_no_error(self, name: str) -> str | None:
-        if name not in self._inner.errors:
-            return "fixed"
-        return "not determined" if self._inner.errors[name] == math.inf else None
+        It has the results for the parameters of interest, what they assume, the
+        p-value, every warning, and the citation of the method.
+        """
+        return paragraph(self._inner)
 
-    def _level(self, name: str) -> str:
-        cl = self._inner.intervals[name].level
-        return "" if cl == 1 else f" ({describe_level(cl)})"
+    def to_table(
+        self, *, parameters: Names = None
+    ) -> tuple[list[list[str]], list[str]]:
+        """Return (rows, headers) of rounded texts, for all or some `parameters`."""
+        return parameter_sheet(self._inner, chosen(self._inner, parameters)).table()
 
-    def to_latex(self) -> str:
-        """Return a ``tabular`` with PDG rounding. Names in it stay text."""
-        errors, naive, intervals = self.errors, self.naive_errors, self.intervals
-        rows = [["Parameter", "Worst case", "Naive", "MINOS"]]
-        for name, value in self.values.items():
-            reason = self._why_no_error(name)
-            row = [name.translate(_LATEX), f"{_in_math(value)} ({reason})", "", ""]
-            if not reason:
-                row[1:3] = _in_math(value, errors[name]), _in_math(value, naive[name])
-                row[1] += " (bound)" * (name in self._inner.bounded)
-            if name in intervals:
-                lower, upper = intervals[name]
-                level = self._level(name).translate(_LATEX).replace("σ", r"$\sigma$")
-                row[3] = _in_math(value, (-lower, upper)) + level
-            rows.append(row)
-        width = 4 if intervals else 3
-        head, *body = (" & ".join(row[:width]) + r" \\" for row in rows)
-        lines = [
-            rf"\begin{{tabular}}{{l{'r' * (width - 1)}}}",
-            r"\hline",
-            head,
-            r"\hline",
-        ]
-        return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"])
+    def to_frame(self, *, parameters: Names = None) -> Any:
+        """Return a pandas frame of floats, with rows for all or some `parameters`.
+
+        Its columns are ``value``, ``error`` and ``naive_error``, and after MINOS also
+        ``lower``, ``upper`` and ``level``. A fixed parameter has NaN for errors.
+        """
+        return parameter_sheet(self._inner, chosen(self._inner, parameters)).frame()
+
+    def to_latex(
+        self, *, labels: Mapping[str, str] | None = None, parameters: Names = None
+    ) -> str:
+        """Return a ``tabular`` that pdflatex compiles with no package.
+
+        Errors are rounded by the rule of the Particle Data Group.
+
+        Parameters
+        ----------
+        labels : mapping, optional
+            From a name to the LaTeX that replaces it, which is not escaped. Other
+            names are escaped, and their Greek letters are set as mathematics.
+        parameters : str or iterable of str, optional
+            The rows, in this order. By default, all.
+        """
+        return typeset_sheet(self._inner, chosen(self._inner, parameters)).latex(labels)
 
     def cost(
         self,
@@ -221,18 +176,7 @@ class Summary(Displayed):
 
     def _tables(self) -> list[Table]:
         rows, heads = self.to_table()
-        notes: list[Cell] = []
-        if self.chi2 is not None and self.pvalue is not None:
-            fit = f"χ² / ndof = {self.chi2:.2f} / {self.ndof}"
-            notes.append(f"Conservative p-value {self.pvalue:.3g}, for {fit}.")
-        notes += self.assumptions
-        notes += [Marked(f"! {doubt}", DOUBTFUL) for doubt in self.warnings]
-        return [Table("Summary", heads, rows, notes)]
-
-
-def _in_math(value: float, error: float | tuple[float, float] | None = None) -> str:
-    if error is None:
-        return (
-            "$" + re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:g}") + "$"
-        )
-    return f"${pdg_format(value, error, format=latex)}$"
+        notes = warnings_of(self._inner)
+        if sentence := goodness_in_words(self._inner):
+            notes.append(f"Fit: {sentence}")
+        return [Table("Summary", heads, rows, [*notes, *self.assumptions])]

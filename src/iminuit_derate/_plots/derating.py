@@ -6,7 +6,15 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._basics import DERATED, NAIVE, Axes, behind, describe_level, plain, pyplot
+from .._basics import (
+    DERATED,
+    NAIVE,
+    Axes,
+    behind,
+    describe_level,
+    own_axes,
+    plain,
+)
 from .._covariance import all_blocks
 from .._fitting import Minuit, derating_of, smooth_contour
 from .._output import Derating
@@ -32,7 +40,9 @@ def nightmare(source: Nightmare | Derating | Minuit, *, ax: Axes = None) -> Axes
     sigma = np.sqrt(np.diagonal(matrix))
     matrix = (matrix / sigma / sigma[:, None])[np.ix_(order, order)]
 
-    ax = ax or pyplot().gca()
+    longest = max(len(plain(name)) for name in names)
+    rows = len(names) + longest // 3 if len(names) <= NAMED_BLOCKS else 0
+    ax = own_axes(ax, rows, rows + 2)
     image = ax.imshow(matrix, cmap="RdBu_r", vmin=-1, vmax=1)
     ax.figure.colorbar(image, ax=ax, label="correlation")
     if len(names) <= NAMED_BLOCKS:
@@ -40,7 +50,9 @@ def nightmare(source: Nightmare | Derating | Minuit, *, ax: Axes = None) -> Axes
         for edge in edges[:-1]:
             ax.axhline(edge, color="black", linewidth=1)
             ax.axvline(edge, color="black", linewidth=1)
-        labels = [plain(name) for name in names]
+        # The names of small blocks would be printed over each other.
+        fits = sizes >= len(codes) / NAMED_BLOCKS
+        labels = [plain(n) if room else "" for n, room in zip(names, fits, strict=True)]
         crowded = sum(map(len, labels)) > 30
         ax.set_xticks(edges - sizes / 2, labels, rotation=90 if crowded else 0)
         ax.set_yticks(edges - sizes / 2, labels)
@@ -62,7 +74,7 @@ def errors(source: Derating | Minuit, *, ax: Axes = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
     """
     fit = behind(_derating(source))
-    ax = ax or pyplot().gca()
+    ax = own_axes(ax, 2 * len(fit.factors))
     rows = np.arange(len(fit.factors))
     naive = fit.assumed_errors
     unit = np.where(np.isfinite(naive), naive, np.nan)
@@ -119,7 +131,7 @@ def contours(
     """
     behind(derating_of(m)).positions([x, y])
     levels = list(cl) if isinstance(cl, Iterable) else [cl]
-    ax = ax or pyplot().gca()
+    ax = own_axes(ax)
     for i, level in enumerate(levels):
         naive = smooth_contour(m, x, y, level, derated=False)
         derated = smooth_contour(m, x, y, level, derated=True)

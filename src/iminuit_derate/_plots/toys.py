@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from .._basics import DERATED, NAIVE, Axes, Floats, plain, pyplot
+from .._basics import DERATED, NAIVE, Axes, Floats, own_axes, plain
 from .._toys import Toys, gof_statistic, statistic
 
 
@@ -27,7 +27,7 @@ def significance(
         Draw the goodness-of-fit test instead.
     ax : matplotlib.axes.Axes, optional
     """
-    ax = ax or pyplot().gca()
+    ax = own_axes(ax)
     tails = np.r_[np.linspace(0.999, 0.1, 60), np.geomspace(0.09, 1e-15, 300)]
     reach = max(float(_sigmas(min(10 / len(toys), 1))), 1.0)
     for derated, colour, line in ((False, NAIVE, "--"), (True, DERATED, "-")):

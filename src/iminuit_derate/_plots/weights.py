@@ -2,12 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from functools import partial
 
 import numpy as np
 
-from .._basics import DERATED, NAIVE, REWEIGHTED, Axes, behind, plain, pyplot
+from .._basics import (
+    DERATED,
+    NAIVE,
+    REWEIGHTED,
+    Axes,
+    Digits,
+    behind,
+    own_axes,
+    plain,
+)
 from .._fitting import Minuit, derating_of
 from .._model import Quantity, describe, one_estimate
 from .._results import (
@@ -53,7 +61,7 @@ def inputs(m: Minuit, name: Quantity, *, ax: Axes = None) -> Axes:
     if why_not_reweighted(fit) is None:
         rows.append(("reweighted", REWEIGHTED, *_result(reweight(fit, name), name)))
 
-    ax = ax or pyplot().gca()
+    ax = own_axes(ax, len(rows))
     for row, (_, colour, value, error) in enumerate(rows):
         if np.isfinite(error):
             ax.errorbar(value, row, xerr=error, fmt="o", color=colour, capsize=3)
@@ -95,7 +103,7 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     )
     best = naive * np.sqrt([solve(t, COARSE).covariance.item() for t in openings])
 
-    ax = ax or pyplot().gca()
+    ax = own_axes(ax)
     ax.plot(openings, derated, color=DERATED, label="worst case")
     ax.plot(openings, best, "-.", color=REWEIGHTED, label="reweighted")
     block = int(alone.errors.argmin())
@@ -121,11 +129,7 @@ def _result(fit: Assessment | Reweighted, target: Quantity) -> tuple[float, floa
 
 
 def _with_error(value: float, error: float) -> str:
-    """Return a value and its error, to three digits of the error."""
+    """Return a value and its error, with one digit more than a paper has."""
     if not np.isfinite(error):
         return "not determined"
-    power = math.floor(math.log10(max(abs(value), error)))
-    power = 0 if -4 < power < 6 else power
-    digits = max(2 + power - math.floor(math.log10(error)), 0)
-    text = f"{value / 10**power:.{digits}f} ± {error / 10**power:.{digits}f}"
-    return f"({text})e{power}" if power else text
+    return Digits.of(value, error / 10).with_error(value, error)

@@ -13,6 +13,7 @@ from .assessment import (
     marked_errors,
     worst_errors,
 )
+from .assumptions import Assumptions
 from .budget import Budget
 from .checked import assess, doubts_about_test
 from .gof import REJECTED, GoodnessOfFit

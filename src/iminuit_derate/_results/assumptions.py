@@ -1,95 +1,211 @@
-"""What a fit has taken as known, unknown or independent, in sentences."""
+"""What a fit has taken as known, unknown or independent, in the user's words."""
 
-from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import listed
-from .._covariance import NO_TABLE, Component, source_names, term_names
+from .._basics import in_words, shown_name
+from .._covariance import (
+    NO_TABLE,
+    Component,
+    Knowledge,
+    all_blocks,
+    source_names,
+    term_names,
+)
 from .assessment import Assessment
 
-_MOST_NAMES = 12  # of sources, in one sentence
+_MOST_NAMES = 4  # in one statement; more are counted
+_LONGEST_SCOPE = 44  # characters of the names in a headline
 
 
-def assumptions(fit: Assessment) -> list[str]:
-    """Return what the errors rest on."""
+class Assumptions(NamedTuple):
+    """What the errors rest on. Each statement holds on its own."""
+
+    scope: str  # for which correlations the result is valid
+    sources: Sequence[tuple[str, str]]  # names and statements, unless `scope` says all
+    special: Sequence[str]  # further sentences that a reader must see
+    general: Sequence[str]  # and those that hold for every fit of its kind
+
+    def sentences(self) -> list[str]:
+        """Return everything as sentences."""
+        own = [f"{name!r}: {statement}." for name, statement in self.sources]
+        return [*own, *self.special, *self.general]
+
+
+def assumptions(fit: Assessment) -> Assumptions:
+    """Return what the errors of a fit rest on."""
     measurement = fit.measurement
-    terms = measurement.admissible.terms
-    names = term_names(terms)
-    is_known = [term.is_independent for term in terms]
-    sentences = []
-    unknown = [name for name, known in zip(names, is_known, strict=True) if not known]
-    if len(unknown) > 1:
-        has_known = any(
-            part.known and not known
-            for term, known in zip(terms, is_known, strict=True)
-            for part in term.components
-        )
-        limit = ", apart from their known errors" if has_known else ""
-        sentences.append(
-            f"Correlations between the terms {listed(unknown)} are unknown{limit}."
-        )
-
-    # Sources of which the same is said share a sentence.
-    statements: dict[str, list[str]] = defaultdict(list)
-    for term, sources in zip(measurement.terms, source_names(terms), strict=True):
-        parts = term.errors.knowledge.components
-        for part, source in zip(parts, sources, strict=True):
-            is_whole = len(terms) == len(parts) == 1 or term.inputs is None
-            if statement := _statement(part, len(terms) > 1):
-                statements[statement] += [] if is_whole and not part.known else [source]
-    for statement, sources in statements.items():
-        subject = listed(list(dict.fromkeys(sources)), most=_MOST_NAMES)
-        sentences.append(
-            f"{subject}: {statement}."
-            if sources
-            else f"{statement[0].upper()}{statement[1:]}."
-        )
-
-    groups = [
-        g for term in terms for part in term.components for g in part.groups.names
+    admissible = measurement.admissible
+    terms = admissible.terms
+    special = [
+        s
+        for t in measurement.terms
+        for s in (*t.assumptions(fit.gof is not None), *t.inherited.assumptions)
     ]
-    if len(set(groups)) > 1:
-        groups = list(dict.fromkeys(groups))
-        sentences.append(f"But the groups {listed(groups)} are independent.")
     if any(part.table != NO_TABLE for term in terms for part in term.components):
-        sentences.append("What is unknown between tables is so across labels too.")
-    if not measurement.without_data:
-        within = "Within each block, the" if measurement.admissible.groups else "The"
-        sentences.append(f"{within} errors are Gaussian and as given.")
-    own = (
-        [*term.assumptions(fit.gof is not None), *term.inherited.assumptions]
-        for term in measurement.terms
-    )
-    sentences += dict.fromkeys(sentence for said in own for sentence in said)
+        special.append("What is unknown between tables is so across labels too.")
     if fit.unweighted:
-        sentences.append("The weights are chosen for the worst case.")
-    return sentences
+        special.append("The weights are chosen for the worst case.")
+    special = list(dict.fromkeys(special))
+    general = "The errors are Gaussian and as given."
+    if measurement.without_data:
+        general = "Each block is a proper χ² or likelihood of its own data."
 
-
-def _statement(part: Component, is_in_sum: bool) -> str | None:
-    """Return what is said about the correlations of one component."""
-    blocks = part.blocks.names
-    if part.known:
-        return "known, and independent of all else"
-    if len(blocks) == 1:
-        return None if is_in_sum else "one block, so all correlations are known"
-    between = f"the blocks {listed(blocks)}"
-    if blocks == list(range(len(part))):
-        between = f"all {len(part)} points"
-    margins, middle = np.asarray(part.margins), np.asarray(part.middle)
-    pairs = ~np.eye(len(blocks), dtype=bool) if margins.ndim else ...
-    if np.isnan(margins[pairs]).all():
-        return f"correlations between {between} are unknown"
-    if margins.ndim:
-        extent = "known" if part.is_complete else "known in part"
-        return f"correlations between {between} are {extent}, as given"
-    if part.signs is None:
-        return (
-            f"any combinations of {between} are correlated as given, to within "
-            f"{margins:g}"
+    groups = admissible.declared_groups
+    is_all_unknown = (
+        all(len(term.components) == 1 for term in terms)
+        and len(groups) == 1
+        and groups[0].plain
+        and not groups[0].relaxed
+        and len(groups[0].blocks) == len(admissible.sizes)
+        and not any(
+            t.components[0].name or t.components[0].signs is not None for t in terms
         )
+    )
+    if is_all_unknown:
+        blocks = all_blocks(terms).names
+        between = _between(blocks, admissible.size)
+        sentence = f"The correlations between {between} are unknown."
+        between = (
+            between
+            if len(between) <= _LONGEST_SCOPE
+            else f"the {len(blocks)} data sets"
+        )
+        return Assumptions(
+            f"any correlation between {between}", [], special, [sentence, general]
+        )
+    sources = [
+        (name, _statement(part, len(terms) > 1))
+        for term, names in zip(terms, source_names(terms), strict=True)
+        for part, name in zip(term.components, names, strict=True)
+    ]
+    scope = (
+        "all correlations that these assumptions allow"
+        if admissible.groups
+        else "the given correlations only"
+    )
+    return Assumptions(
+        scope,
+        _told_apart(sources, terms),
+        [*_between_terms(terms), *special],
+        [general],
+    )
+
+
+def _told_apart(
+    sources: list[tuple[str, str]], terms: Sequence[Knowledge]
+) -> list[tuple[str, str]]:
+    """Return one statement per name, with the term added to names that differ in it."""
+    owners = [
+        name
+        for term, name in zip(terms, term_names(terms), strict=True)
+        for _ in term.components
+    ]
+    statements: dict[str, dict[str, None]] = {}
+    said = {name: {s for other, s in sources if other == name} for name, _ in sources}
+    for (name, statement), owner in zip(sources, owners, strict=True):
+        name = f"{name} of {owner}" if len(said[name]) > 1 and len(terms) > 1 else name
+        statements.setdefault(name, {})[statement] = None
+    return [
+        (
+            name,
+            next(iter(own)) if len(own) == 1 else "in part " + "; in part ".join(own),
+        )
+        for name, own in statements.items()
+    ]
+
+
+def _between_terms(terms: Sequence[Knowledge]) -> list[str]:
+    """Return what is said of the correlations between the terms of a sum."""
+    shared = {
+        n: t
+        for n, t in zip(term_names(terms), terms, strict=True)
+        if not t.is_independent
+    }
+    if len(shared) < 2:
+        return []
+    names = (
+        f"the terms {_listed(list(shared))}"
+        if len(shared) <= _MOST_NAMES
+        else f"the {len(shared)} terms"
+    )
+    parts = [[c for c in term.components if not c.known] for term in shared.values()]
+    labels = [{g for c in own for g in c.groups.names} for own in parts]
+    groups = set().union(*labels)
+    is_grouped = all(c.groups.names for own in parts for c in own)
+    if is_grouped and len(groups) == sum(map(len, labels)):
+        return [f"By their groups, {names} are independent."]
+    exceptions = []
+    if any(c.known for term in shared.values() for c in term.components):
+        exceptions.append("their known errors")
+    if len(groups) > 1:
+        exceptions.append("errors in different groups")
+    apart = (
+        f", apart from {in_words(exceptions)}, which are independent"
+        if exceptions
+        else ""
+    )
+    return [f"The correlations between {names} are unknown{apart}."]
+
+
+def _listed(names: Sequence[Hashable]) -> str:
+    return in_words(
+        [repr(n if not isinstance(n, tuple) else shown_name(n)) for n in names]
+    )
+
+
+def _between(blocks: Sequence[Hashable], size: int) -> str:
+    """Return how a statement refers to the blocks of so many points."""
+    if list(blocks) == list(range(size)):
+        return f"the {size} points"
+    if len(blocks) > _MOST_NAMES:
+        return f"the {len(blocks)} data sets"
+    is_named = all(isinstance(name, str | tuple) for name in blocks)
+    return _listed(blocks) if is_named else f"the data sets {_listed(blocks)}"
+
+
+def _statement(part: Component, is_in_sum: bool) -> str:
+    """Return what is said about the correlations of one component."""
+    if part.known:
+        inside = "as given" if part.patches else "uncorrelated between points"
+        return f"{inside}, and independent of all other errors"
+    blocks = part.blocks.names
+    groups = part.groups.names if len(np.unique(part.groups.codes)) > 1 else []
+    if len(blocks) == 1:
+        statement = "fully correlated" if part.signs is not None else "as given"
+        statement += " within this term" if is_in_sum else " between all points"
+    elif len(np.unique(part.groups.codes)) == len(blocks):
+        statement = f"independent between {_between(blocks, len(part))}"
+    elif groups:
+        names = (
+            _listed(groups) if len(groups) <= _MOST_NAMES else f"{len(groups)} groups"
+        )
+        statement = f"{_extent(part)} within a group, and independent between {names}"
+    else:
+        statement = f"{_extent(part)} between {_between(blocks, len(part))}"
+    if part.signs is None and not part.patches and 1 < len(blocks) < len(part):
+        statement += "; no correlation between the points of one data set"
+    return statement + ", and independent of the other terms" * (
+        part.apart and is_in_sum
+    )
+
+
+def _extent(part: Component) -> str:
+    """Return how far the blocks of a component are correlated."""
+    margins, middle = np.asarray(part.margins), np.asarray(part.middle)
+    pairs = ~np.eye(len(part.blocks.names), dtype=bool) if margins.ndim else ...
+    if np.isnan(margins[pairs]).all():
+        return "unknown correlation"
+    if margins.ndim:
+        return (
+            "correlated as given" if part.is_complete else "correlation known in part"
+        )
+    if part.signs is None:
+        return f"any combination of points correlated as given ± {margins:g}"
     if not margins:
-        return f"the correlation between {between} is {middle:g}"
-    low, high = middle - margins, middle + margins
-    return f"the correlation between {between} is from {low:g} to {high:g}"
+        return f"correlated by {100 * middle:g} %" if middle else "uncorrelated"
+    return (
+        f"correlated by {100 * (middle - margins):g} to {100 * (middle + margins):g} %"
+    )

@@ -2,9 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
+
 import numpy as np
 
-from .._basics import DOUBTFUL, Cell, Displayed, Floats, Marked, Table, shown_name
+from .._basics import (
+    DOUBTFUL,
+    Cell,
+    Floats,
+    Marked,
+    Sheet,
+    Table,
+    Tabulated,
+    shown_name,
+)
 from .._covariance import all_blocks, partition, source_names
 from .._model import Estimates, Linearisation, Measurement
 from .._worst_case import worst_variances
@@ -14,7 +25,7 @@ _SHOWN_POINTS = 20
 _NOTICEABLE = 5e-4  # part of the worst-case variance that is worth a figure
 
 
-class Budget(Displayed):
+class Budget(Tabulated):
     """The error of one estimate by source, and the weight of each point in it."""
 
     def __init__(
@@ -38,6 +49,7 @@ class Budget(Displayed):
         self._errors = unit * roots.T
         self._has_inputs = all(term.inputs is not None for term in measurement.terms)
         self._weights = unit * measurement.pulled_back(linear.prediction, weights)
+        self._weights[measurement.in_part] = np.nan
         self._weights.flags.writeable = False
 
     @property
@@ -52,31 +64,64 @@ class Budget(Displayed):
 
     @property
     def weights(self) -> Floats:
-        """How much the estimate changes with each unmasked point."""
+        """How much the estimate changes with the value of each unmasked point.
+
+        For a function of pulls it is the change with each pull. A block that gives
+        only its χ² has no points, and NaN stands in for it.
+        """
         return self._weights
 
-    def _tables(self) -> list[Table]:
-        costs = (self._variances[1] - self._variances[0]) / self._variances[1, -1]
-        dearest = int(costs[:-1].argmax())
-        rows: list[list[Cell]] = []
-        for i in [
-            *np.argsort(-np.abs(self._errors[:-1, 1]), kind="stable").tolist(),
-            -1,
-        ]:
-            assumed, worst = (f"{e:#.3g}" if e else "0" for e in self._errors[i])
-            cost: Cell = f"{100 * costs[i]:.1f} %" if costs[i] > _NOTICEABLE else ""
-            if i == dearest and cost:
-                cost = Marked(f"! {cost}", DOUBTFUL)
-            name = "total" if i == -1 else self._names[i]
-            rows.append(
-                [name, assumed, worst if self._exact[i] else f"≤ {worst}", cost]
+    @property
+    def _costs(self) -> Floats:
+        """Each source's part of the worst-case variance from open correlations."""
+        return np.asarray(
+            (self._variances[1] - self._variances[0]) / self._variances[1, -1]
+        )
+
+    def _sheet(self) -> Sheet:
+        costs = self._costs
+        order = np.argsort(-np.abs(self._errors[:-1, 1]), kind="stable").tolist()
+        rows: dict[Hashable, list[str]] = {}
+        total = "total" if "total" not in self._names else "all sources"
+        for i in [*order, -1]:
+            assumed, worst = (
+                f"{e:#.3g}".rstrip(".") if e else "0" for e in self._errors[i]
             )
+            cost = f"{100 * costs[i]:.1f} %" if costs[i] > _NOTICEABLE else ""
+            rows[[*self._names, total][i]] = [
+                assumed,
+                "≤ " * (not self._exact[i]) + worst,
+                cost,
+            ]
+        columns = {
+            "assumed": self._errors[:, 0],
+            "worst_case": self._errors[:, 1],
+            "cost": costs,
+        }
+        return Sheet(
+            ["Source", "Assumed", "Worst case", "Cost"],
+            rows,
+            {
+                key: {self._names[i]: own[i] for i in order}
+                for key, own in columns.items()
+            },
+        )
+
+    def _tables(self) -> list[Table]:
+        costs = self._costs
+        dearest = int(costs[:-1].argmax())
+        texts, heads = self.to_table()
+        rows: list[list[Cell]] = [
+            [*row[:-1], Marked(f"! {row[-1]}", DOUBTFUL)]
+            if row[0] == self._names[dearest] and row[-1]
+            else [*row]
+            for row in texts
+        ]
         notes = ["Cost: the part of the worst-case variance from open correlations."]
         if costs[dearest] > _NOTICEABLE:
             notes.append(f"! Knowing those of {self._names[dearest]} would gain most.")
         if (between := costs[-1] - costs[:-1].sum()) > _NOTICEABLE:
             notes.append(f"Correlations between terms cost {100 * between:.1f} %.")
-        heads = ["Source", "Assumed", "Worst case", "Cost"]
         table = Table(f"Error budget of {self._name}", heads, rows, notes)
 
         return [table, self._inputs()] if self._has_inputs else [table]
@@ -86,7 +131,7 @@ class Budget(Displayed):
         terms = self._admissible.terms
         weights = self._weights
         codes, names = all_blocks(terms)
-        points = np.concatenate([term.components[0].points for term in terms])
+        points = [name for term in terms for name in term.point_names]
         errors = np.abs(weights) * np.concatenate([term.total for term in terms])
         shown = np.argsort(-errors, kind="stable")[:_SHOWN_POINTS]
         title = "Points by contribution"
@@ -94,7 +139,7 @@ class Budget(Displayed):
             title = f"The {len(shown)} of {len(weights)} points that contribute most"
         rows = [
             [
-                str(points[i]),
+                shown_name(points[i]),
                 shown_name(names[codes[i]]),
                 f"{weights[i]:#.3g}",
                 f"{errors[i]:#.3g}",

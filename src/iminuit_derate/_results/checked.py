@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._basics import listed
+from .._basics import describe_level, listed, tail_probability
 from .._model import (
     Linearisation,
     Measurement,
@@ -91,6 +91,17 @@ def remarks(fit: Assessment) -> Iterator[str]:
     """Yield the doubts that a reader should see, but that need no warning."""
 
     yield from _outside_their_inputs(fit)
+    options = fit.options
+    gof = (
+        fit.gof
+        if options.method == "paper" and fit.measurement.admissible.groups
+        else None
+    )
+    if gof and gof.pvalue < tail_probability(options.cl):
+        yield (
+            f"The p-value is past cl = {describe_level(options.cl)}, where the paper's "
+            "method stops being conservative. Raise cl, or use method='worst-case'."
+        )
     if fit.replaced:
         yield "Minuit has no reliable covariance here, so the Jacobian's is used."
 

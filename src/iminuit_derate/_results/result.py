@@ -8,13 +8,16 @@ from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
+import scipy
 
 from .._basics import VERSION, Floats
 from .._model import both_crossings
 from .._worst_case import covariance_bound
 from .assessment import Assessment
-from .assumptions import assumptions
+from .assumptions import Assumptions, assumptions
 from .checked import remarks
+
+_SKEWED = 1.1  # a ratio of two sides that a reader should see
 
 Value = TypeVar("Value")
 
@@ -47,6 +50,11 @@ class Goodness(NamedTuple):
     ndof: int
     pvalue: float
 
+    @property
+    def naive_pvalue(self) -> float:
+        """The p-value if the assumed correlations were the true ones."""
+        return float(scipy.special.chdtrc(self.ndof, self.chi2))
+
 
 class Interval(NamedTuple):
     """A valid profile interval, as offsets from the best fit."""
@@ -66,14 +74,23 @@ class Result:
     bounded: tuple[str, ...]  # whose error is a proved bound, and not exact
     covariance_bound: Later[Floats]  # over all parameters
     goodness: Later[Goodness | None]
-    assumptions: tuple[str, ...]
+    assumptions: Assumptions
     doubts: tuple[str, ...]
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     # The rest is None in a result that was saved without it.
     poi: tuple[str, ...] | None = None
     poi_covariance_bound: Later[Floats] | None = None  # tighter than that of all
     is_asymmetric: bool | None = None  # whether some input has two sides
+    assumes_correlation: bool | None = None  # between blocks, in its naive figures
     version: str = VERSION
+
+    def quoted(self, name: str) -> tuple[float, ...]:
+        """Return a parameter's error, or its 1σ offsets if those are not symmetric."""
+        if name in self.intervals:
+            lower, upper, level = self.intervals[name]
+            if level == 1 and max(-lower, upper) > _SKEWED * min(-lower, upper):
+                return lower, upper
+        return (self.errors[name],)
 
     def filled(self) -> Result:
         """Return the record with every field computed."""
@@ -98,12 +115,15 @@ def result_of(fit: Assessment) -> Result:
         ),
         covariance_bound=Later(partial(_covariance_bound, fit)),
         goodness=Later(partial(_goodness, fit)),
-        assumptions=tuple(assumptions(fit)),
+        assumptions=assumptions(fit),
         doubts=(*fit.doubts, *remarks(fit)),
         poi=tuple(map(str, fit.poi)),
         poi_covariance_bound=None
         if len(fit.poi) == len(names)
         else Later(partial(_bound_of, fit, fit.positions(fit.poi))),
+        assumes_correlation=any(
+            term.has_middle for term in fit.measurement.admissible.terms
+        ),
         is_asymmetric=not fit.measurement.residual_map.is_linear,
     )
 

@@ -5,7 +5,7 @@ gets a copy of the parameters for itself. Δχ² is what a real fit gains by tha
 is the rank that it adds. Those directions are a space like any other.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import cache
 
@@ -14,9 +14,10 @@ from .._basics import (
     Cell,
     Displayed,
     Marked,
+    Sheet,
     Table,
+    Tabulated,
     listed,
-    shown_name,
     warn,
 )
 from .._covariance import all_blocks
@@ -31,24 +32,41 @@ _NO_MINIMUM = (
 )
 
 
-class Tensions(dict[Hashable, ParameterTest], Displayed):
+class Tensions(dict[Hashable, ParameterTest], Tabulated):
     """The test of each block against all the others, by block name."""
+
+    def __init__(self, numbered: Mapping[Hashable, Hashable]) -> None:
+        super().__init__()
+        self._numbered = numbered
 
     def __repr__(self) -> str:
         return Displayed.__repr__(self)
 
-    def _tables(self) -> list[Table]:
-        rows = [
-            [
-                shown_name(name),
+    def __missing__(self, key: Hashable) -> ParameterTest:
+        """Find inputs that have names by their numbers too."""
+        if key not in self._numbered:
+            raise KeyError(key)
+        return self[self._numbered[key]]
+
+    def _sheet(self) -> Sheet:
+        rows = {
+            name: [
                 f"{test.delta_chi2:.2f} / {test.ndof}",
                 f"{test.naive_sigmas:.2f}σ",
                 f"{test.pvalue:.3g}",
                 f"{test.sigmas:.2f}σ",
             ]
             for name, test in self.items()
-        ]
-        heads = ["Block", "Δχ² / ndof", "Naive", "Conservative p-value", "To quote"]
+        }
+        keys = "delta_chi2", "ndof", "naive_pvalue", "naive_sigmas", "pvalue", "sigmas"
+        return Sheet(
+            ["Block", "Δχ² / ndof", "Naive", "Conservative p-value", "To quote"],
+            rows,
+            {key: {name: getattr(t, key) for name, t in self.items()} for key in keys},
+        )
+
+    def _tables(self) -> list[Table]:
+        rows, heads = self.to_table()
         notes: list[Cell] = [
             Marked(f"! {d}", DOUBTFUL) for t in self.values() for d in t.doubts
         ]
@@ -65,6 +83,11 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
     fit.linear.check_blocks("whether the blocks agree")
     linear = fit.linear
     codes, names = all_blocks(fit.measurement.admissible.terms)
+    given = fit.measurement.admissible.terms[0].names or []
+    numbered: dict[Hashable, Hashable] = {
+        i: name for i, name in enumerate(given) if name in names
+    }
+    block = block if block in names else numbered.get(block, block)
     if block is not None and block not in names:
         raise ValueError(
             f"There is no block {block!r}. The blocks are {listed(names)}."
@@ -83,7 +106,7 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
         spaces = [Space(linear.coupling, added) for added in found.directions]
         return worst_test({}, found.rise, spaces), found.has_minima
 
-    tests = Tensions()
+    tests = Tensions(numbered)
     for code, name in enumerate(names):
         if block is None or name == block:
             test, has_minima = test_of(0 if len(names) == 2 else code)

@@ -30,7 +30,7 @@ from .parse import (
     warn_if_nothing_between,
 )
 from .relative import as_fraction, divided_by
-from .source import Correlation, from_source
+from .source import Correlation, by_point, from_source
 
 
 class Covariance(Facade[Knowledge]):
@@ -173,7 +173,7 @@ class Covariance(Facade[Knowledge]):
     @classmethod
     def source(
         cls,
-        shift: ArrayLike | Asymmetric,
+        shift: ArrayLike | Asymmetric | Mapping[Hashable, ArrayLike],
         blocks: LabelsLike = None,
         groups: LabelsLike = None,
         *,
@@ -184,9 +184,10 @@ class Covariance(Facade[Knowledge]):
 
         Parameters
         ----------
-        shift : float, array-like or Asymmetric
+        shift : float, array-like, Asymmetric or mapping
             The signed change of each point when the effect varies by one standard
-            deviation.
+            deviation. A mapping gives it by block, and a block that it leaves out has
+            none.
         blocks : label or array-like of labels, optional
             A label per point, or one for all. By default every point is a block.
         groups : label or array-like of labels, optional
@@ -200,7 +201,7 @@ class Covariance(Facade[Knowledge]):
             For messages and the error budget.
         """
         with _named(name):
-            given = declared(shift, is_shift=True)
+            given = declared(by_point(shift, blocks), is_shift=True)
             part = from_source(given.errors, blocks, groups, correlation, name)
         # Without blocks, the rows of a correlation matrix are the points.
         order = _order(given, blocks, groups, correlation=part.order)

@@ -20,6 +20,7 @@ class Knowledge:
 
     components: tuple[Component, ...]
     threshold: float = DEFAULT_THRESHOLD
+    names: Sequence[Hashable] | None = None  # of the points, by the user's number
 
     @property
     def size(self) -> int | None:
@@ -85,7 +86,7 @@ class Knowledge:
         return next((c.order for c in self.components if c.order is not None), None)
 
     def named(self, names: Sequence[Hashable]) -> "Knowledge":
-        """Return the knowledge with names for the blocks that are numbered points."""
+        """Return the knowledge with names for its points, and for blocks of one."""
         numbers = list(range(len(names)))
         components = tuple(
             replace(c, blocks=Labels(c.blocks.codes, list(names)))
@@ -93,7 +94,13 @@ class Knowledge:
             else c
             for c in self.components
         )
-        return replace(self, components=components)
+        return replace(self, components=components, names=names)
+
+    @property
+    def point_names(self) -> list[Hashable]:
+        """The name of each point, or else the user's number for it."""
+        numbers = self.components[0].points.tolist()
+        return [self.names[i] for i in numbers] if self.names else list(numbers)
 
     def in_unit(self, unit: Unit) -> "Knowledge":
         """Return the knowledge in plain numbers of this unit."""

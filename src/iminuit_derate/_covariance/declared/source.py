@@ -1,6 +1,6 @@
 """Turn one systematic effect, and the range of its correlations, into a `Component`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,8 +14,10 @@ from ..._basics import (
     Labels,
     LabelsLike,
     Order,
+    as_labels,
     as_numbers,
     connected,
+    is_one_label,
     labels_of,
     listed,
     warn,
@@ -27,6 +29,32 @@ from .parse import from_errors, warn_if_nothing_between
 
 Correlation = ArrayLike | tuple[ArrayLike, ArrayLike] | None
 _SHOWN_NAMES = 3  # of blocks that are one
+
+
+def by_point(shift: Container, blocks: Container) -> Container:
+    """Return a shift for each point, if it is given by block."""
+    if not isinstance(shift, Mapping):
+        return shift
+    if blocks is None or is_one_label(blocks):
+        raise ValueError("shift is given by block, so blocks needs a label per point.")
+    codes, names = as_labels(blocks, len(blocks), "blocks")
+    shifts: list[Container] = [0.0] * len(codes)
+    for name, own in shift.items():
+        if name not in names:
+            raise ValueError(
+                f"shift names the block {name!r}, but the blocks are {listed(names)}."
+            )
+        points = np.flatnonzero(codes == names.index(name))
+        if np.shape(own) not in ((), points.shape):
+            raise ValueError(
+                f"shift has {np.size(own)} numbers for block {name!r}, which has "
+                f"{len(points)} points. Give one number, or one for each."
+            )
+        for point, value in zip(
+            points, own if np.ndim(own) else [own] * len(points), strict=True
+        ):
+            shifts[point] = value
+    return shifts
 
 
 def from_source(

@@ -4,13 +4,14 @@ The subclasses of iminuit's costs also override its protected hooks. The tests p
 """
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from copy import copy
 from types import SimpleNamespace
 
 import iminuit
 import numpy as np
-from iminuit import Minuit, _core, _repr_text, util
+from iminuit import Minuit, _core, util
 from iminuit.cost import Cost, CostSum, LeastSquares
 
 from ..._basics import Arguments, Floats, Function, Indices
@@ -21,7 +22,6 @@ _PRIVATE_NAMES = {
     "_normalize_key _make_covariance _copy_state_if_needed _edm_goal "
     "_fmin_does_not_exist_or_last_state_was_modified",
     _core.FCN: "_fcn _errordef _array_call _grad _nfcn",
-    _repr_text: "pdg_format",
     util.FMin: "_src",
     Cost: "_value _grad _errordef _ndata",
     CostSum: "_value _grad _maps",
@@ -83,6 +83,17 @@ def attach_gof(m: Minuit, gof: GoodnessOfFit | None) -> None:
         for name in util.FMin.__slots__:
             setattr(fmin, name, getattr(m._fmin, name))
         fmin._gof = gof
+        m._fmin = fmin
+
+
+@contextmanager
+def without_gof(m: Minuit) -> Iterator[None]:
+    """Let ``m.fmin`` report no goodness of fit for a while."""
+    fmin = m._fmin
+    attach_gof(m, None)
+    try:
+        yield
+    finally:
         m._fmin = fmin
 
 

@@ -25,6 +25,7 @@ from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from ..terms import Constants, Dataset, as_y
 from .least_squares import DeratedLeastSquares
+from .spreadsheet import from_columns, input_names, source_columns
 
 
 def direct_cost(
@@ -41,6 +42,7 @@ def average(
     values: ArrayLike,
     errors: Errors,
     *,
+    names: LabelsLike = None,
     quantities: LabelsLike = None,
     blocks: LabelsLike = None,
     groups: LabelsLike = None,
@@ -55,7 +57,12 @@ def average(
     values : array-like
         The measured values.
     errors : float, array-like, Asymmetric or Covariance
-        As ``yerror`` of `DeratedLeastSquares`.
+        As ``yerror`` of `DeratedLeastSquares`, or a table with a column for each source
+        of error. Each column is then read as ``Covariance(column, blocks, groups)``. A
+        square table that is symmetric is a covariance matrix.
+    names : array-like of labels, optional
+        A name for each value, for tables and plots. By default the index of a pandas
+        Series, unless that only counts.
     quantities : label or array-like of labels, optional
         What each value measures. Each distinct label becomes a parameter. By default
         there is one, called ``mean``.
@@ -69,12 +76,15 @@ def average(
     size = len(as_y(values))
     labels = as_labels("mean" if quantities is None else quantities, size, "quantities")
     warn_if_reordered(labels_of(quantities), "quantities", labels_of(values), "values")
-    names = [str(label) for label in labels.names]
-    if len(set(names)) < len(names):
+    if len(set(map(str, labels.names))) < len(labels.names):
         raise ValueError(
             f"quantities has labels that read the same: {listed(labels.names)}. Give "
             "each a name of its own."
         )
+    inputs = input_names(names, values, size)
+    if (columns := source_columns(errors)) is not None:
+        errors = from_columns(columns, inputs, blocks, groups)
+        blocks = groups = None
     cost = direct_cost(
         values,
         errors,
@@ -85,7 +95,10 @@ def average(
         poi=poi,
         method=method,
     )
-    start, steps = _solution(cast(Dataset, behind(cost)), labels)
+    data = cast(Dataset, behind(cost))
+    if inputs:
+        data.name_points(inputs)
+    start, steps = _solution(data, labels)
     m = Minuit(cost, *start.tolist())
     m.errors = steps
     migrad_and_hesse(m)

@@ -104,7 +104,9 @@ def _errors(result: Result, names: list[str]) -> tuple[Floats | Asymmetric, list
     doubts = []
     is_asymmetric = result.is_asymmetric
     if is_asymmetric is None:  # the file does not have that field
-        is_asymmetric = any("Asymmetric errors" in s for s in result.assumptions)
+        is_asymmetric = any(
+            "Asymmetric errors" in s for s in result.assumptions.sentences()
+        )
     if is_asymmetric and (lacking := [n for n in names if n not in result.intervals]):
         doubts.append(
             f"Its errors were asymmetric, but it has no MINOS interval of "

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._basics import behind, warn
 from ..._model import Quantity
-from ..._output import Derating, Summary, follow_minos, quoted
+from ..._output import Derating, Summary, as_svg, follow_minos, quoted
 from ..._results import EQUAL, ParameterTest, tensions
 from ..compat import adapter
 from ..minimum import (
@@ -38,8 +38,8 @@ from .scans import Scans
 
 _NO_DERATING = {
     Stage.UNFITTED: "",
-    Stage.CHANGED: "\nNo derating: the fit has changed since. Run MIGRAD again.",
-    Stage.FAILED: "\nNo derating: the fit failed. errordef is the model-free bound.",
+    Stage.CHANGED: "No derating: the fit has changed since. Run MIGRAD again.\n",
+    Stage.FAILED: "No derating: the fit failed. errordef is the model-free bound.\n",
 }
 
 
@@ -277,14 +277,24 @@ class Minuit(Scans):
         adapter.reconnect(self)
 
     def __str__(self) -> str:
-        return str(super().__str__()) + self._report()
+        return self._with_report(super().__str__, repr)
 
     def __repr__(self) -> str:
-        return str(super().__repr__()) + self._report()
+        return self._with_report(super().__repr__, repr)
 
     def _repr_html_(self) -> str:
-        tables, start, picture = str(super()._repr_html_()).partition("<?xml")
-        return tables + self._report(html=True) + start + picture
+        stock = super()._repr_html_
+        picture = None
+        if (derating := self.derating) is not None:
+            with ending_at_best_fit(self):
+                picture = as_svg(behind(derating))
+
+        def tables() -> str:
+            shown = self.fmin, self.params, self.merrors or None, self.covariance
+            return "".join(part._repr_html_() for part in shown if part is not None)
+
+        page = self._with_report(tables if picture else stock, Derating._repr_html_)
+        return page + (picture or "")
 
     def _minimise(
         self, run: Callable[[], object], moves: bool = True, persists: bool = False
@@ -292,10 +302,15 @@ class Minuit(Scans):
         minimise(self, run, moves, persists)
         return self
 
-    def _report(self, html: bool = False) -> str:
-        if (derating := self.derating) is not None:
-            return "\n" + (derating._repr_html_() if html else repr(derating))
-        return _NO_DERATING[stage(self)]
+    def _with_report(
+        self, stock: Callable[[], str], show: Callable[[Derating], str]
+    ) -> str:
+        """Return the report, and then iminuit's own tables."""
+        if (derating := self.derating) is None:
+            return _NO_DERATING[stage(self)] + stock()
+        # The report has the goodness of fit, and χ²/ndof would take another search.
+        with adapter.without_gof(self):
+            return f"{show(derating)}\n{stock()}"
 
 
 def derating_of(m: iminuit.Minuit) -> Derating:

@@ -109,6 +109,7 @@ class Dataset(Derated):
         self.is_plain = True  # whether the last column says all there is of the errors
         self._has_own_blocks = False  # whether those come from a Covariance
         self.x_errors = read_x_errors(None, len(coordinates), len(self.rows))
+        self._names: Sequence[Hashable] | None = None
         self._frozen = Frozen()
         self._edits = 0
         self.set_errors(yerror)
@@ -181,7 +182,13 @@ class Dataset(Derated):
         self.set_mask(self._chosen)
         self.warn_if_outgrown()
 
+    def name_points(self, names: Sequence[Hashable]) -> None:
+        """Give each point a name for tables and plots."""
+        self._names = names
+        self._set_knowledge(self._of_y, self.x_errors)
+
     def _set_knowledge(self, of_y: Knowledge, x_errors: XErrors) -> None:
+        of_y = of_y.named(self._names) if self._names else of_y
         count = len(x_errors.given)
         of_x = x_components(x_errors, (self._x_units * count)[:count], of_y)
         knowledge = replace(of_y, components=of_y.components + of_x) if of_x else of_y

@@ -119,18 +119,14 @@ class CostBlocks(Term):
         return self
 
     def assumptions(self, is_tested: bool) -> list[str]:
-        sentences = ["Each block is a proper χ² or likelihood of its own data."]
-        if (
-            is_tested
-            and self.ndata is not None
-            and len(self.ndata) < len(self.part_names)
-        ):
-            sentences.insert(
-                0,
-                f"Only the total ndata of {listed(self.part_names)} is known, so the "
-                "goodness of fit assumes its most harmful split.",
-            )
-        return sentences
+
+        names = self.part_names
+        if not is_tested or self.ndata is None or len(self.ndata) == len(names):
+            return []
+        return [
+            f"Only the total ndata of {listed(names)} is known, so the goodness of fit "
+            "assumes its most harmful split."
+        ]
 
 
 def _sizes(ndata: Indices, curvatures: Floats, groups: Indices) -> Indices:

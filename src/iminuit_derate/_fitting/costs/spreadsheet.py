@@ -1,0 +1,112 @@
+"""The names and the errors of an average, as a spreadsheet has them."""
+
+import re
+from collections.abc import Hashable, Mapping
+from numbers import Integral
+
+import numpy as np
+
+from ..._basics import (
+    LOWER_AND_UPPER,
+    Container,
+    LabelsLike,
+    as_floats,
+    as_labels,
+    columns_of,
+    labels_of,
+    warn_if_reordered,
+)
+from ..._covariance import Covariance
+
+_LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
+_ONE_SIDE = re.compile(
+    r"(^|[\W_])(lo|low|lower|down|minus|hi|high|upper|up|plus)$", re.I
+)
+
+
+def input_names(
+    names: LabelsLike, values: Container, size: int
+) -> list[Hashable] | None:
+    """Return the name of each value, by default from the index of a Series."""
+    index = labels_of(values)
+    if names is None:
+        if index is None or len(set(index)) < size:
+            return None
+        only_counts = all(
+            isinstance(i, Integral) and int(i) < max(_LARGEST_COUNT, size)
+            for i in index
+        )
+        return (
+            None
+            if only_counts
+            else [i.item() if isinstance(i, np.number) else i for i in index]
+        )
+    warn_if_reordered(labels_of(names), "names", index, "values")
+    labels = as_labels(names, size, "names", "value")
+    if len(labels.names) < size:
+        twice = labels.names[int(np.bincount(labels.codes).argmax())]
+        raise ValueError(
+            f"names has {twice!r} twice. Give each value a name of its own."
+        )
+    return labels.names
+
+
+def source_columns(errors: Container) -> dict[Hashable, Container] | None:
+    """Return the columns of a table that has one per source, and else None."""
+    if isinstance(errors, Mapping):
+        return dict(errors)
+    columns = columns_of(errors)
+    if not columns or len(columns) < 2:
+        return None
+    names: Container = getattr(errors, "columns", errors)  # xarray lists them itself
+    heads = list(names)
+    if len(columns[0]) == len(columns):  # a covariance matrix is square too
+        rows = labels_of(errors)
+        matrix = as_floats(errors, "The errors")
+        is_symmetric = np.allclose(matrix, matrix.T, rtol=1e-2, atol=0, equal_nan=True)
+        is_numbered = not all(isinstance(head, str) for head in heads)
+        if (
+            is_symmetric
+            or is_numbered
+            or (rows is not None and set(rows) == set(heads))
+        ):
+            return None
+    if len(set(heads)) < len(heads):
+        raise ValueError("Two columns of the errors have one name. Rename one.")
+    return dict(zip(heads, columns, strict=True))
+
+
+def from_columns(
+    columns: Mapping[Hashable, Container],
+    names: list[Hashable] | None,
+    blocks: LabelsLike,
+    groups: LabelsLike,
+) -> Covariance:
+    """Return a named component for each column."""
+    sides = [head for head in columns if _ONE_SIDE.search(str(head))]
+    if len(sides) > 1 or not columns:
+        raise ValueError(f"The errors have the columns {[*columns]}. {LOWER_AND_UPPER}")
+    for head, column in columns.items():
+        blank = np.atleast_1d(_blanks(column, head))
+        if blank.any():
+            row = (names or range(len(blank)))[int(blank.argmax())]
+            raise ValueError(
+                f"The errors have a blank cell in row {row!r}, "
+                f"column {head!r}. Fill in 0 if that value has no such error."
+            )
+    parts = [
+        Covariance(own, blocks, groups, name=str(head)) for head, own in columns.items()
+    ]
+    return sum(parts[1:], parts[0])
+
+
+def _blanks(column: Container, head: Hashable) -> Container:
+    try:
+        return np.isnan(as_floats(column, f"Column {head!r}"))
+    except ValueError:
+        blank = np.array(
+            [cell is None or not str(cell).strip(" -–") for cell in column]
+        )
+        if not blank.any():
+            raise
+        return blank

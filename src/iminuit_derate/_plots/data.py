@@ -1,0 +1,33 @@
+"""The data of a fit, with its model."""
+
+from __future__ import annotations
+
+from .._basics import Axes, behind, listed, own_axes
+from .._fitting import Minuit, derating_of, ending_at_best_fit
+from .._output import bands_of, draw_fit, drawn_terms
+
+
+def fit(m: Minuit, *, ax: Axes = None) -> Axes:
+    """Draw the data by block, the model with its worst-case band, and the pulls below.
+
+    That needs least-squares terms with one x, and leaves out constraints. Other data
+    and their predictions are drawn by index. The pulls take the lower part of ``ax``,
+    and its x label goes below them.
+
+    Parameters
+    ----------
+    m : Minuit
+        A derated fit. Blocks that give only their χ² have no data to draw.
+    ax : matplotlib.axes.Axes, optional
+    """
+    with ending_at_best_fit(m):
+        assessment = behind(derating_of(m))
+        measurement = assessment.measurement
+        if not any(drawn_terms(assessment)):
+            raise ValueError(
+                f"There are no data to draw, since {listed(measurement.without_data)} "
+                "give only their χ². Return pulls with residuals=True, or use "
+                "m.visualize()."
+            )
+        curves = bands_of(assessment)
+    return draw_fit(assessment, own_axes(ax), curves)
