@@ -100,8 +100,7 @@ class GoodnessOfFit(Displayed):
             return self.derated_pvalue
         if self._is_settled:
             return self.naive_pvalue
-        known = behind(self.nightmare).found
-        found = self._search.worst(TailProbability(self.chi2), known.scenario)
+        found = self._search.worst(TailProbability(self.chi2))
         return max(min(found.value, self._ceiling), self.naive_pvalue)
 
     @cached_property

@@ -10,7 +10,7 @@ from .._basics import Floats
 from .._covariance import Coupling
 from .._statistics import Spectrum
 from .bounds import Variances, least_intersection, variances_along
-from .common import Quantile, Scenario, Space, Target
+from .common import Quantile, Space, Target
 from .search import Found, Search, check_covered_by_paper
 
 
@@ -46,7 +46,7 @@ class _ModelFree(Search):
     def is_below(self, target: Quantile, value: float) -> bool:
         return self.bound(target) < value
 
-    def worst(self, target: Target, earlier: Scenario | None = None) -> Found:
+    def worst(self, target: Target) -> Found:
         return Found(self.bound(target), None, attained=False)
 
     def paper(self, target: Target) -> Found:

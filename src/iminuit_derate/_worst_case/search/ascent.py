@@ -15,7 +15,7 @@ are also flipped one at a time.
 import numpy as np
 
 from ..._basics import Flags, Floats, Indices, eigh, members, ranks
-from ..common import ColumnProblem, Problem, RowProblem, Scenario, Target
+from ..common import Problem, RowProblem, Scenario, Target
 from .effort import MAX_WORK, Effort, work
 
 _PADDED = 6  # blocks with up to so many rows share one array
@@ -173,15 +173,4 @@ def starts(
     if problem.is_mostly_passive(allowed.shape[1]):  # a spare source would fade slowly
         rows[-1] *= column == 0
     rows[-1] = layers + 0.05 * rows[-1]  # shaken, since layers can be a saddle
-    if hint is not None and _can_resume(problem, hint, allowed):
-        # Sources that the hint does not use need some noise to start from.
-        rows[0] *= 0.01 if hint.rows.shape == allowed.shape else 0.5
-        rows[0, :, : hint.rows.shape[1]] += hint.rows
     return polar(rows * allowed, np.broadcast_to(layers, rows.shape))
-
-
-def _can_resume(problem: Problem, hint: Scenario, allowed: Flags) -> bool:
-    """Return whether a scenario ends an earlier climb, and fits among these sources."""
-    is_own = isinstance(problem, ColumnProblem) and hint.explicit is problem.explicit
-    fits = len(problem.alignment.groups) == 1 and hint.rows.shape <= allowed.shape
-    return is_own and (fits or hint.rows.shape == allowed.shape)

@@ -95,19 +95,16 @@ class Search:
             )
         return self._best(problem, target, [greedy(problem)])
 
-    def worst(self, target: Target, earlier: Scenario | None = None) -> Found:
-        """Return the worst case found, or a proved bound if the search is too large.
-
-        `earlier` is the worst case of another target, which is a good start.
-        """
+    def worst(self, target: Target) -> Found:
+        """Return the worst case found, or a proved bound if the search is too large."""
         if self.trivial:
             return Found(target.value(self.assumed), None)
         problem = self._bounds.problem
         found = None
         if isinstance(problem, RowProblem) and self.admissible.patterned:
-            found = self._partly_known(problem, target, earlier)
+            found = self._partly_known(problem, target)
         elif problem is not None:
-            found = self._all_unknown(problem, target, earlier)
+            found = self._all_unknown(problem, target)
         return found or Found(self.bound(target), None, attained=False)
 
     @cached_property
@@ -125,21 +122,18 @@ class Search:
         search = PatternSearch(problem)
         return None if search.is_thin else search
 
-    def _all_unknown(
-        self, problem: Problem, target: Target, earlier: Scenario | None
-    ) -> Found | None:
+    def _all_unknown(self, problem: Problem, target: Target) -> Found | None:
         """Search among unknown correlations; None if it is too large."""
         if isinstance(problem, RowProblem) and problem.rank == 1:
             return self._best(problem, target, [aligned(problem)])
         if work(problem, problem.depth) > MAX_WORK:
             return None
-        start = earlier or self._greedy
+        start = self._greedy
         best = self._best(problem, target, [start])
         sources = problem.most_sources
         if self.space.complement:
             sources = min(problem.depth + _SPARE_SOURCES, sources)
-        if earlier and problem.is_mostly_passive(sources):
-            return best  # one scenario is then the worst for every target
+
         # In more than two directions the rows' bound is seldom met, and not worth it.
         is_hopeful = isinstance(problem, ColumnProblem) or problem.rank <= 2
         majorant = self._bounds.majorant if is_hopeful else None
@@ -152,38 +146,32 @@ class Search:
             best = max(best, rival, key=_value)
         return best
 
-    def _partly_known(
-        self, problem: RowProblem, target: Target, earlier: Scenario | None
-    ) -> Found | None:
+    def _partly_known(self, problem: RowProblem, target: Target) -> Found | None:
         """Search among correlations that are partly known; None if it is too large."""
         if _is_sum_of_sources(self.admissible) and pattern_work(problem) > _FEW_SOURCES:
-            found = self._nested(problem, target, earlier)
+            found = self._nested(problem, target)
             if found:
                 return found
         can_narrow = _can_narrow(self.admissible)
         if can_narrow and _narrowed_is_whole(problem):
-            found = self._all_unknown(narrowed(problem), target, None)
-            return found and self._best(problem, target, [earlier, _widened(found)])
+            found = self._all_unknown(narrowed(problem), target)
+            return found and self._best(problem, target, [_widened(found)])
         if self._patterns is None:
             return None
         if not can_narrow:
             start = self._greedy
-        elif earlier:
-            start = earlier
         else:
-            start = _widened(self._all_unknown(narrowed(problem), target, None))
+            start = _widened(self._all_unknown(narrowed(problem), target))
         searched = self._patterns.run(target, start)
-        return self._best(problem, target, [start, earlier, searched])
+        return self._best(problem, target, [start, searched])
 
-    def _nested(
-        self, problem: RowProblem, target: Target, earlier: Scenario | None
-    ) -> Found | None:
+    def _nested(self, problem: RowProblem, target: Target) -> Found | None:
         """Search a sum of data sets with many sources; None if it is too large."""
         nested = NestedProblem(problem)
         sources = problem.rank
         if work(nested, sources) > _MAX_NESTED_WORK or nested.size > _MAX_SCENARIO:
             return None
-        best = self._best(problem, target, [earlier or self._greedy])
+        best = self._best(problem, target, [self._greedy])
         effort = effort_for(nested, target, sources, best.value, self._bounds.majorant)
         if not effort.sources:
             return best

@@ -109,7 +109,7 @@ def _near_bulk(
             return Effort([], 0, tolerance)
         wider = ladder[min(best + 1, len(ladder) - 1)]
         ladder = [wider if work(problem, wider) < _CHEAP else ladder[best]]
-    # Half as many will do, since the worst case of the factor is a start too.
+    # Half as many will do, since local maxima differ little there.
     starts = _starts(problem, ladder[-1]) // 2
     starts = min(starts, _BULK_STARTS) if in_bulk else starts
     return Effort(ladder, max(starts, 3), tolerance)
