@@ -1,6 +1,6 @@
 """Run the manual's examples, and show what each prints in a block below it.
 
-`python tests/pages.py` writes the outputs into the pages.
+`python tests/pages.py` writes the outputs into the pages, and renews their pictures.
 """
 
 import contextlib
@@ -10,9 +10,13 @@ import re
 import warnings
 from pathlib import Path
 
+from matplotlib import pyplot as plt
+
 DOCS = Path(__file__).parents[1] / "docs"
 PAGES = [
-    page for page in sorted(DOCS.glob("*.md")) if "```python" in page.read_text("utf8")
+    page
+    for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
+    if "```python" in page.read_text("utf8")
 ]
 EXAMPLE = re.compile(r"(```python\n(.*?)```\n)(\n```text\n.*?```\n)?", re.S)
 
@@ -27,7 +31,7 @@ def with_outputs(page, folder):
         output = printed.getvalue()
         return match[1] + (f"\n```text\n{output}```\n" if output else "")
 
-    for file in DOCS.glob("*.yaml"):
+    for file in [*DOCS.glob("*.yaml"), *DOCS.glob("*.csv"), *DOCS.glob("*.json")]:
         Path(folder, file.name).write_bytes(file.read_bytes())
     before = Path.cwd()
     os.chdir(folder)
@@ -37,6 +41,7 @@ def with_outputs(page, folder):
             return EXAMPLE.sub(run, page.read_text("utf8"))
     finally:
         os.chdir(before)
+        plt.close("all")
 
 
 if __name__ == "__main__":
@@ -45,3 +50,5 @@ if __name__ == "__main__":
     for page in PAGES:
         with tempfile.TemporaryDirectory() as folder:
             page.write_text(with_outputs(page, folder), "utf8")
+            for picture in Path(folder).glob("*.png"):
+                (DOCS / picture.name).write_bytes(picture.read_bytes())

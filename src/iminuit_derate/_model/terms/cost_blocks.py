@@ -56,7 +56,7 @@ class CostBlocks(Term):
         if self.ndata is None:
             return (
                 f"the number of data points of {listed(names)} is unknown "
-                "or infinite. If that is a χ², pass ndata= to DeratedCost"
+                "or infinite. If that is a χ², pass ndata="
             )
         if self.is_no_chi2 and self.saturated is None:
             return f"the cost of {listed(names)} holds a constant, and is no χ²"
