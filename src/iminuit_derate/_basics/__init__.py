@@ -54,6 +54,7 @@ from .inputs import (
     subset,
 )
 from .latex import as_number, as_text
+from .lazy import scipy
 from .level import chi2_quantile, describe_level, tail_probability
 from .rounding import Digits, exact
 from .sheets import Latex, Sheet, Tabulated

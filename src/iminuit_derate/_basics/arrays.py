@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
+from .lazy import scipy
 from .types import Flags, Floats, Indices, Sparse
 
 RANK_TOLERANCE = 1e-12  # singular values of unit columns below this are rounding

@@ -1,8 +1,8 @@
 """Eigenvectors of stacks of symmetric matrices with many equal eigenvalues."""
 
 import numpy as np
-import scipy
 
+from .lazy import scipy
 from .types import Floats
 
 

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from .arrays import renumber
 from .containers import Unit, columns_of, labels_of, read, unit_of, warn_if_reordered
+from .lazy import scipy
 from .types import Container, Floats, Indices, Sparse
 
 LOWER_AND_UPPER = "If these are lower and upper errors, pass Asymmetric(lower, upper)."

@@ -3,7 +3,7 @@
 import math
 from numbers import Real
 
-import scipy
+from .lazy import scipy
 
 MAX_SIGMAS = 37  # the tail probability underflows soon after
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 
-from .._basics import Floats, Indices, Sparse, compact
+from .._basics import Floats, Indices, Sparse, compact, scipy
 from .admissible import Admissible
 from .factorised import Factorisation, Weighting
 from .known_sets import covariance_by_set, known_sets

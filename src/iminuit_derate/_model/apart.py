@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._basics import Flags, Floats
+from .._basics import Flags, Floats, scipy
 from .jacobian import attempt
 from .linear import Linearisation
 from .measurement import Measurement

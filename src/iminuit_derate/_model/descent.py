@@ -7,9 +7,8 @@ the derating needs anyway, so confirming a minimum takes no model call.
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._basics import Floats
+from .._basics import Floats, scipy
 from .hessians import NoCurvature
 from .linear import Linearisation, linearise
 from .measurement import Measurement

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._basics import Flags, Floats
+from .._basics import Flags, Floats, scipy
 from .apart import Apart
 from .descent import NOTICEABLE
 from .hessians import absolute, hessians_at

@@ -14,9 +14,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._basics import Floats, unit_columns
+from .._basics import Floats, scipy, unit_columns
 from .jacobian import Point, attempt
 from .measurement import Measurement
 from .terms import Term

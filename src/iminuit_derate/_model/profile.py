@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from .._basics import Floats, unit_columns
+from .._basics import Floats, scipy, unit_columns
 from .descent import NOTICEABLE, descend, newton_step
 from .linear import Linearisation, linearise
 from .measurement import Measurement

@@ -11,9 +11,8 @@ import math
 from functools import partial
 
 import numpy as np
-import scipy
 
-from .._basics import Floats
+from .._basics import Floats, scipy
 from .jacobian import attempt
 from .linear import Linearisation
 from .measurement import Measurement

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-import scipy
 
-from .._basics import Cell, Floats, Labels, Table, orthonormal_basis, shown_name
+from .._basics import Cell, Floats, Labels, Table, orthonormal_basis, scipy, shown_name
 from .._covariance import all_blocks
 from .._model import Quantity, describe, estimates
 from .._results import Assessment, Reweighted, worst_errors

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
-from .._basics import DERATED, NAIVE, Axes, Floats, own_axes, plain
+from .._basics import DERATED, NAIVE, Axes, Floats, own_axes, plain, scipy
 from .._toys import Toys, gof_statistic, statistic
 
 

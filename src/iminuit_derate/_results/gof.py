@@ -6,7 +6,6 @@ from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
-import scipy
 
 from .._basics import (
     DOUBTFUL,
@@ -16,6 +15,7 @@ from .._basics import (
     Table,
     behind,
     describe_level,
+    scipy,
     shown_name,
     tail_probability,
 )

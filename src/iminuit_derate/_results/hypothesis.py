@@ -8,9 +8,17 @@ from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
-import scipy
 
-from .._basics import DOUBTFUL, Cell, Displayed, Floats, Marked, Table, shown_name
+from .._basics import (
+    DOUBTFUL,
+    Cell,
+    Displayed,
+    Floats,
+    Marked,
+    Table,
+    scipy,
+    shown_name,
+)
 from .._statistics import Spectrum, tail
 from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment

@@ -8,9 +8,8 @@ from functools import cached_property, partial
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
-import scipy
 
-from .._basics import VERSION, Floats
+from .._basics import VERSION, Floats, scipy
 from .._model import both_crossings
 from .._worst_case import covariance_bound
 from .assessment import Assessment

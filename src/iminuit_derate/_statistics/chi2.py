@@ -3,9 +3,8 @@
 from collections.abc import Callable
 
 import numpy as np
-import scipy
 
-from .._basics import Floats, Indices
+from .._basics import Floats, Indices, scipy
 
 
 def log_cdf(x: Floats, ndof: Indices) -> Floats:

@@ -10,10 +10,9 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
-from .._basics import Floats, Function, Indices, as_counts, as_numbers
+from .._basics import Floats, Function, Indices, as_counts, as_numbers, scipy
 from .chi2 import log_cdf, log_pdf, solve_increasing
 
 Statistic = str | Sequence[Function]

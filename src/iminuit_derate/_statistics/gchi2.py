@@ -15,10 +15,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike, NDArray
 
-from .._basics import Flags, Floats
+from .._basics import Flags, Floats, scipy
 
 
 class Path(NamedTuple):

@@ -10,7 +10,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ..._basics import (
     Flags,
@@ -20,6 +19,7 @@ from ..._basics import (
     compact,
     connected,
     is_positive,
+    scipy,
     symmetric_root,
     warn,
 )

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ..._basics import Floats, Indices, Sparse, is_positive, members
+from ..._basics import Floats, Indices, Sparse, is_positive, members, scipy
 from ..declared import EXACT, Component, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits

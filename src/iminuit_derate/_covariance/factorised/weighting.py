@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ..._basics import Floats, Indices, Sparse, diagonal_blocks, quickest
+from ..._basics import Floats, Indices, Sparse, diagonal_blocks, quickest, scipy
 
 
 class Cluster(NamedTuple):

@@ -8,9 +8,8 @@ from functools import partial
 
 import iminuit
 import numpy as np
-import scipy
 
-from ..._basics import behind, warn
+from ..._basics import behind, scipy, warn
 from ..._output import Derating
 from ..._results import Names
 from ..compat import adapter

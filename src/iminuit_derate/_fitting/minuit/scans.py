@@ -9,9 +9,8 @@ from typing import Any, TypeVar, cast
 
 import iminuit
 import numpy as np
-import scipy
 
-from ..._basics import Flags, Floats, chi2_quantile, pyplot, tail_probability
+from ..._basics import Flags, Floats, chi2_quantile, pyplot, scipy, tail_probability
 from ..._results import EQUAL, Assessment
 from ..compat import adapter
 from ..minimum import (

@@ -11,9 +11,8 @@ entry. Newton's method follows its minimum while a barrier -μ log det Y fades.
 """
 
 import numpy as np
-import scipy
 
-from ..._basics import Flags, Floats, Indices
+from ..._basics import Flags, Floats, Indices, scipy
 
 _FADE = 0.1  # of the barrier, whenever its minimum is reached
 _FAINTEST = 1e-7  # relative gap that the last barrier leaves

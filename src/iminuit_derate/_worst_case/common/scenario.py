@@ -16,9 +16,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ..._basics import Flags, Floats, Indices, Sparse, batches, ranks, runs
+from ..._basics import Flags, Floats, Indices, Sparse, batches, ranks, runs, scipy
 from ..._covariance import UNTIED, Admissible, Limits
 from ..._statistics import Spectrum
 

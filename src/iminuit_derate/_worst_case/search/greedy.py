@@ -11,9 +11,8 @@ known correlation. With nothing barred, the result is a maximum spanning tree.
 """
 
 import numpy as np
-import scipy
 
-from ..._basics import Flags, Floats, Indices, ranks
+from ..._basics import Flags, Floats, Indices, ranks, scipy
 from ..common import Alignment, ColumnProblem, Problem, Scenario
 
 _CHUNK = 1024

@@ -11,9 +11,8 @@ Method: C is unknown, so `ascent` or `aligned` can find it.
 """
 
 import numpy as np
-import scipy
 
-from ..._basics import Floats, symmetric_root
+from ..._basics import Floats, scipy, symmetric_root
 from ..common import Alignment, RowProblem, Scenario
 
 

@@ -11,9 +11,8 @@ weights are those of M Mᵀ, with M = Σ A^½ O.
 """
 
 import numpy as np
-import scipy
 
-from ..._basics import Floats, eigh, members
+from ..._basics import Floats, eigh, members, scipy
 from ..common import Push, RowProblem, Scenario, Target, steer
 
 _SOFTENING = 1e-4  # of the largest error: the slope of a root at zero is infinite

@@ -18,9 +18,8 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
-from ..._basics import Floats, Indices, batches
+from ..._basics import Floats, Indices, batches, scipy
 from ..._covariance import Coupling, Nesting
 from ..bounds import Inflation
 
