@@ -171,6 +171,10 @@ def test_record_of_csv_files_is_read_by_table_name(tmp_path, packing):
         (CSV[: CSV.index(",12.5%")], "line 12 has 4 cells"),
         (CSV.replace("27.5,20,40,3", "28,20,40,3"), "row 2 has the bin '27.5' .* '28'"),
         (CSV.replace("15.0,10,20,-,0,0,0,0", ""), "sections differ: 2 rows"),
+        (
+            CSV.replace("5.0,0,10,9.5", "-,-,-,-,,,,\n5.0,0,10,9.5"),
+            "Line 10 has no match",
+        ),
         (CSV.replace("SIG [PB],", ""), "line 10 has 8 cells"),
         (CSV.replace("stat -", "other"), r"'stat \+' is no part of a pair"),
         ("My table\n" + CSV, "Remove any lines above"),

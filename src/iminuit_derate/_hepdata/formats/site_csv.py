@@ -38,7 +38,7 @@ class _Section:
     qualifiers: list[str]
     header: list[str]
     rows: list[list[str]]
-    line: int  # of the header
+    lines: list[int]  # the number of the header's line, and of each row's
 
 
 def is_site_csv(text: str) -> bool:
@@ -153,7 +153,7 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
         if not sections or _is_header(cells, sections[0].header):
             while not cells[-1]:
                 cells.pop()
-            sections.append(_Section(qualifiers, cells, [], number))
+            sections.append(_Section(qualifiers, cells, [], [number]))
             qualifiers = []
             continue
         width = len(sections[-1].header)
@@ -169,6 +169,7 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
                 "Remove it: units go into the header, in square brackets"
             )
         sections[-1].rows.append(cells[:width])
+        sections[-1].lines.append(number)
     if not sections:
         raise Refusal("its CSV has a head, but no rows")
     return sections
@@ -222,11 +223,17 @@ def _check_bins(first: _Section, section: _Section) -> None:
     """Refuse a section that does not repeat the bins of the first."""
     count = _value_column(first.header)
     if (_value_column(section.header), len(section.rows)) != (count, len(first.rows)):
+        longer, shorter = sorted([first, section], key=lambda own: -len(own.rows))
+        pairs = enumerate(zip(longer.rows, shorter.rows, strict=False))
+        odd = next(
+            (i for i, (a, b) in pairs if a[:count] != b[:count]), len(shorter.rows)
+        )
+        line = longer.lines[odd + 1] if odd < len(longer.rows) else section.lines[0]
         raise Refusal(
             f"its sections differ: {len(first.rows)} rows follow the header "
-            f"{listed(first.header, 4)} in line {first.line}, but {len(section.rows)} "
-            f"follow {listed(section.header, 4)} in line {section.line}. Remove any "
-            "lines or columns that were added"
+            f"{listed(first.header, 4)}, but {len(section.rows)} follow "
+            f"{listed(section.header, 4)}. Line {line} has no match in the other. "
+            "Remove any lines or columns that were added, such as a row of units"
         )
     for number, rows in enumerate(zip(first.rows, section.rows, strict=True)):
         for a, b in zip(rows[0][:count], rows[1][:count], strict=True):
