@@ -224,3 +224,13 @@ def test_hepdata_labels_can_be_relative():
     fraction = t.errors["lumi"][0] / t.y[0]
     assert m.derating.budget("k").sources["lumi"][0] == approx(fraction, rel=1e-3)
     assert "Relative errors" in " ".join(m.summary().assumptions)
+
+
+def test_plain_errors_of_x_take_only_the_groups_that_all_of_y_has():
+    def statement(yerror):
+        m = DeratedLeastSquares(X, Y, yerror, line, xerror=0.05).fit(5, -1)
+        return next(s for s in m.summary().assumptions if "errors in x" in s)
+
+    grouped = Covariance(YERROR, groups=X > 4)
+    assert "independent between" in statement(grouped)
+    assert "independent between" not in statement(grouped + Covariance.source(0.1))

@@ -1,4 +1,4 @@
-"""Tell the reader of an ordinary report when other weights would pay."""
+"""Tell the reader of an ordinary fit's details when other weights would pay."""
 
 import numpy as np
 

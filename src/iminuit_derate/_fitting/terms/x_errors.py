@@ -67,10 +67,15 @@ def _like(error: Container, of_y: Knowledge) -> Covariance:
     if all(part.known for part in of_y.components):
         return Covariance.known(error)
     blocks = partition(of_y)
-    groups = None
-    for part in of_y.components:
-        if part.groups.names and np.array_equal(part.blocks.codes, blocks.codes):
-            groups = _each(Labels(part.groups.codes[blocks.codes], part.groups.names))
+    open_parts = [part for part in of_y.components if not part.known]
+    first, *others = (
+        _each(Labels(part.groups.codes[part.blocks.codes], part.groups.names))
+        if part.groups.names
+        else None
+        for part in open_parts
+    )
+    # Groups that only some sources of y have say nothing about x.
+    groups = first if all(other == first for other in others) else None
     behind(Covariance(error)).sized(len(blocks.codes), "x")
     return Covariance(error, _each(blocks), groups)
 

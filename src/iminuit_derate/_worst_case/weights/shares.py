@@ -3,7 +3,7 @@
 Kind: exact for one estimate whose worst case has a closed form. Otherwise the errors
 that it promises are a bound.
 
-Runs for every reweighting, and for the report's advice on it.
+Runs for every reweighting, and for the advice on it in a fit's details.
 
 Method: split covariance intersection (Cros and others, arXiv:2307.14741). A fit that
 weights with the bound S(w) has the covariance M(w) = (Jᵀ S⁻¹ J)⁻¹ at worst. The shares
