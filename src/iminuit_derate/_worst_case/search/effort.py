@@ -109,9 +109,9 @@ def _near_bulk(
             return Effort([], 0, tolerance)
         wider = ladder[min(best + 1, len(ladder) - 1)]
         ladder = [wider if work(problem, wider) < _CHEAP else ladder[best]]
-    # Half as many will do, since local maxima differ little there.
-    starts = _starts(problem, ladder[-1]) // 2
-    starts = min(starts, _BULK_STARTS) if in_bulk else starts
+    starts = _starts(problem, ladder[-1])
+    if in_bulk:  # local maxima differ little there
+        starts = min(starts // 2, _BULK_STARTS)
     return Effort(ladder, max(starts, 3), tolerance)
 
 
