@@ -6,6 +6,7 @@ from functions import parts
 from problems import BLOCKS, X, Y, line_cost
 from published import bao
 from pytest import approx
+from scipy.stats import norm
 
 from iminuit_derate import Covariance, DeratedCost, DeratingWarning, Minuit, average
 
@@ -137,3 +138,15 @@ def test_empty_count_disagrees_with_a_high_rate():
         m.migrad()
     with pytest.raises(ValueError, match="falls without end"):
         m.tension("B")
+
+
+def test_equal_poisson_experiments_can_be_fully_anticorrelated():
+    counts = np.array([[75, 50], [45, 18]])  # of two equal experiments, in two bins
+
+    def deviance(n, ratio):
+        mean = n * np.array([1, ratio])
+        return 2 * (mean - counts + counts * np.log(counts / mean)).sum(1)
+
+    test = DeratedCost(deviance).fit(60, 0.6).tension("deviance[0]")
+    # Their difference then has twice its variance, in both directions.
+    assert test.sigmas == approx(norm.isf(np.exp(-test.delta_chi2 / 4) / 2), abs=0.03)

@@ -67,28 +67,43 @@ def disagreement(
     if apart.has_run_away:
         return None
     prediction = apart.prediction(offsets)[0]
-    at_own = []
-    at_joint = []
+    linearisations: list[list[Floats]] = [[], [], []]  # a design for each part
     has_minima = True
-    for index, offset in enumerate(offsets):
-        slopes, has_minimum = _own_slopes(apart, index, offset, least)
-        has_minima &= has_minimum and not _ends_at_limit(apart, index, offset)
-        own = apart.whitened(slopes, prediction)
-        joint = apart.designs[index]
+    for index, rows in enumerate([chosen, ~chosen]):
+        own, has_minimum = _own_slopes(apart, index, offsets[index], least)
+        has_minima &= has_minimum and not _ends_at_limit(apart, index, offsets[index])
+        joint = linear.slopes @ linear.response.T * rows[:, None]
+        designs = [
+            apart.designs[index],
+            apart.whitened(own, prediction),
+            apart.whitened(_halfway(measurement, joint, own)),
+        ]
         # Away from its minimum, a function's Hessian has false directions.
-        rows = (
-            linear.slopes
-            * ~measurement.in_part[:, None]
-            * (chosen ^ bool(index))[:, None]
-        )
-        certain = apart.whitened(rows @ linear.response.T)
-        count = max(_span(own, least).shape[1], _span(certain, least).shape[1])
-        at_own.append(_strongest(own, count, least))
-        at_joint.append(_strongest(joint, count, least))
-    found = [_added(designs, rank, least) for designs in (at_joint, at_own)]
+        certain = apart.whitened(joint * ~measurement.in_part[:, None])
+        count = max(_span(design, least).shape[1] for design in (designs[1], certain))
+        for parts, design in zip(linearisations, designs, strict=True):
+            parts.append(_strongest(design, count, least))
+    different = linearisations if measurement.part_rows else linearisations[:2]
+    found = [_added(designs, rank, least) for designs in different]
     ndof = max(added.shape[1] for added in found)
     directions = [added for added in found if added.shape[1] == ndof]
     return Disagreement(max(linear.chi2 - chi2, 0.0), ndof, directions, has_minima)
+
+
+def _halfway(measurement: Measurement, joint: Floats, own: Floats) -> Floats:
+    """Return rows for the mean of each block's Hessians at two points.
+
+    A block's fluctuation bends its Hessian one way at the joint fit, and the other way
+    at its own minimum. Their mean is nearer to how its data really fluctuate.
+    """
+    halfway = joint.copy()
+    for rows in measurement.part_rows:
+        both = np.vstack([joint[rows], own[rows]]) / 2**0.5
+        _, sizes, directions = np.linalg.svd(both, full_matrices=False)
+        roots = (sizes[:, None] * directions)[: len(rows)]
+        halfway[rows] = 0
+        halfway[rows[: len(roots)]] = roots
+    return halfway
 
 
 def has_own_minimum(
