@@ -234,3 +234,9 @@ def test_plain_errors_of_x_take_only_the_groups_that_all_of_y_has():
     grouped = Covariance(YERROR, groups=X > 4)
     assert "independent between" in statement(grouped)
     assert "independent between" not in statement(grouped + Covariance.source(0.1))
+
+
+def test_equal_shifts_of_equal_values_are_no_puzzle():
+    errors = Covariance.known(0.01) + Covariance.source(0.2, correlation=1)
+    cost = DeratedLeastSquares([0, 1], [1, 1], errors, lambda x, a: a + 0.1 * x)
+    assert cost.fit(1).summary().warnings == []

@@ -141,12 +141,12 @@ def test_empty_count_disagrees_with_a_high_rate():
 
 
 def test_equal_poisson_experiments_can_be_fully_anticorrelated():
-    counts = np.array([[75, 50], [45, 18]])  # of two equal experiments, in two bins
+    counts = np.array([[45, 50, 20, 20, 14], [74, 23, 24, 7, 3]])
 
-    def deviance(n, ratio):
-        mean = n * np.array([1, ratio])
+    def deviance(n, tau):
+        mean = -n * np.diff(np.exp(-np.arange(6) / tau))
         return 2 * (mean - counts + counts * np.log(counts / mean)).sum(1)
 
-    test = DeratedCost(deviance).fit(60, 0.6).tension("deviance[0]")
+    test = DeratedCost(deviance).fit(150, 2).tension("deviance[0]")
     # Their difference then has twice its variance, in both directions.
     assert test.sigmas == approx(norm.isf(np.exp(-test.delta_chi2 / 4) / 2), abs=0.03)

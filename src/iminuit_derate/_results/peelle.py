@@ -16,7 +16,7 @@ from .._model import Measurement, weighted_as
 from .assessment import Assessment
 
 _PROPORTIONAL = 0.1  # of a source: what may be left of it, as from rounding
-_CLOSER = 0.7  # and that must be less than is left by the prediction
+_CLOSER = 0.7  # and that must be less than the prediction, or a constant, leaves
 _MOVED = 0.5  # errors, that are worth a warning
 _NEGLIGIBLE = 0.05  # the move is about the source's fraction times the χ²
 
@@ -29,7 +29,7 @@ def peelle(fit: Assessment) -> Iterator[str]:
     terms = list(measurement.terms)
     titles = []
     for t, (term, rows) in enumerate(zip(terms, measurement.rows, strict=True)):
-        if term.inputs is None:
+        if term.inputs is None or any(c.apart for c in term.errors.components):
             continue
         prediction = linear.prediction[rows]
         knowledge = term.errors.knowledge
@@ -77,10 +77,10 @@ def _fraction(part: Component, observed: Floats, prediction: Floats) -> float:
     # The fraction may differ between blocks, unless those are single points.
     for codes in (part.blocks.codes, (shift != 0).astype(int)):
         fractions, left = _left_by(observed, shift, codes)
-        if left < min(
-            _PROPORTIONAL * size,
-            _CLOSER * _left_by(prediction, shift, codes)[1] - 1e-9 * size,
-        ):
+        rivals = (
+            _left_by(v, shift, codes)[1] for v in (prediction, np.ones(len(shift)))
+        )
+        if left < min(_PROPORTIONAL * size, _CLOSER * min(rivals) - 1e-9 * size):
             return float(np.abs(fractions).max())
     return 0.0
 
