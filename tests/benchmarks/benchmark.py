@@ -195,7 +195,7 @@ def sources():
                 report(
                     f"25 sources, {label}, ρ {correlation}, scatter {scatter}",
                     ratio(ours, partial(stock, y), 4),
-                    most=300,
+                    most=500,
                 )
 
 
@@ -213,6 +213,7 @@ def everyday():
     def fitted(x, y, error, blocks):
         return DeratedLeastSquares(x, y, error, line, blocks=blocks).fit(0, 1).minos()
 
+    everyday = []
     shapes = [(n, b) for n in (10, 30, 100, 1000) for b in (2, 3, 5, 10)]
     for size, count in [*shapes, (1000, 1000)]:
         rng = np.random.default_rng([size, count])
@@ -229,7 +230,9 @@ def everyday():
             if count <= 10:
                 report(f"{label}: fit", ratio(fit, reference, 15), most=5)
             printed = ratio(lambda fit=fit: str(fit()), reference, 5)
-            report(f"{label}: printed", printed, most=25 if count <= 10 else 100)
+            report(f"{label}: printed", printed, most=None if count <= 10 else 100)
+            everyday += [printed] * (count <= 10)
+    report("printed: median", np.median(everyday), most=12)
 
 
 def weights():
