@@ -240,3 +240,15 @@ def test_equal_shifts_of_equal_values_are_no_puzzle():
     errors = Covariance.known(0.01) + Covariance.source(0.2, correlation=1)
     cost = DeratedLeastSquares([0, 1], [1, 1], errors, lambda x, a: a + 0.1 * x)
     assert cost.fit(1).summary().warnings == []
+
+
+@pytest.mark.parametrize("method", ["profile", "contour"])
+def test_scan_has_the_errors_of_its_own_fit(method):
+    def scan():
+        names = "ab" if method == "contour" else "a"
+        return getattr(m, method)(*names, size=3)[-1]
+
+    m = york().fit(5, -1)
+    before = scan()
+    copy.copy(m).fixto("b", -0.2).migrad()
+    assert scan() == approx(before)

@@ -18,4 +18,5 @@ from .state import (
     stage,
     state_of,
     stock_may_be_stale,
+    use_own_errors,
 )

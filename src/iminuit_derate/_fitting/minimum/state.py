@@ -93,13 +93,19 @@ def has_new_data(m: iminuit.Minuit) -> bool:
     return state_of(m).data != objective_of(m).fingerprint()
 
 
+def use_own_errors(m: iminuit.Minuit) -> None:
+    """Give the cost this fit's frozen errors again, since another fit may share it."""
+    if fit := assessment_of(m):
+        objective_of(m).freeze_as(fit.measurement)
+
+
 def notice_changed_model(m: iminuit.Minuit) -> None:
     """Count a model that gives another cost than it did as new data."""
     state = state_of(m)
     fit = assessment_of(m)
     if fit is None or state.probe is None:
         return
-    objective_of(m).freeze_as(fit.measurement)  # another fit may share the cost
+    use_own_errors(m)
     values, before = state.probe
     tolerance = _SAME_COST + 1e-9 * abs(before) + fit.linear.jitter
     if not abs(cost_at(m, values) - before) <= tolerance:

@@ -20,6 +20,7 @@ from ..minimum import (
     notice_changed_model,
     rescaled,
     state_of,
+    use_own_errors,
 )
 from .intervals import checked_interval, is_sound_contour, own_contour, polished
 
@@ -135,6 +136,16 @@ class Scans(iminuit.Minuit):
         y = self.fval + np.array([there.rise for there in lowest])
         valid = np.array([there.found for there in lowest])
         return x, y - y.min() if kwds.get("subtract_min") else y, valid
+
+    def profile(self, vname: Key, **kwds: object) -> object:
+        """Run `iminuit.Minuit.profile`. It is the plain χ²: cut it at errordef."""
+        use_own_errors(self)
+        return super().profile(vname, **kwds)
+
+    def contour(self, x: Key, y: Key, **kwds: object) -> object:
+        """Run `iminuit.Minuit.contour`. It is the plain χ²: cut it at errordef."""
+        use_own_errors(self)
+        return super().contour(x, y, **kwds)
 
     def draw_mnprofile(self, vname: Key, **kwds: object) -> object:
         """Run `iminuit.Minuit.draw_mnprofile`, with a band as wide as `minos` gives."""
