@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from problems import assert_same_fit, linear_fit
 from pytest import approx
 from scipy import stats
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, polar
 
 from iminuit_derate import Covariance, average, find_nightmare
+from iminuit_derate._basics import PositivePartNear
 from iminuit_derate._statistics import gchi2
 
 seeds = st.integers(0, 2**32)
@@ -199,3 +200,17 @@ def test_singular_known_part_still_gives_a_safe_error():
     )
     exact = np.linalg.inv(true + np.eye(3)).sum() ** -0.5
     assert exact * (1 - 1e-9) <= m.errors["mean"] < 1.01 * exact
+
+
+@given(generators)
+def test_projection_near_a_matrix_misses_only_the_second_order(rng):
+    def projected(matrix):  # by the polar decomposition
+        return (matrix + polar(matrix)[1]) / 2
+
+    turn = stats.ortho_group.rvs(5, random_state=rng)
+    matrix = turn * [-2, -1, 1, 1, 3] @ turn.T
+    change = 1e-4 * oracles.random_block(5, rng)
+    near = PositivePartNear(matrix)
+    assert near(matrix) == approx(projected(matrix), abs=1e-12)
+    missed = near(matrix + change) - projected(matrix + change)
+    assert np.linalg.norm(missed) < np.linalg.norm(change) ** 2

@@ -38,7 +38,7 @@ from .drawing import (
     plain,
     pyplot,
 )
-from .eigen import eigh, positive_part
+from .eigen import PositivePartNear, eigh, positive_part
 from .facade import Facade, behind
 from .inputs import (
     LOWER_AND_UPPER,

@@ -25,3 +25,23 @@ def positive_part(matrices: Floats) -> Floats:
     values, vectors = eigh(matrices)
     kept: Floats = vectors * np.maximum(values, 0)[..., None, :]
     return kept @ vectors.swapaxes(-1, -2)
+
+
+class PositivePartNear:
+    """`positive_part` to first order around some matrices, and exact at those.
+
+    In their eigenvectors, it multiplies each entry by the slope of max(λ, 0) between
+    its two eigenvalues (Daleckii and Krein; Higham, Functions of Matrices, 2008).
+    """
+
+    def __init__(self, matrices: Floats) -> None:
+        values, self._vectors = eigh(matrices)
+        self._inverse = self._vectors.swapaxes(-1, -2).copy()
+        kept = np.maximum(values, 0)[..., None]
+        sizes = np.abs(values)[..., None] + 1e-300
+        self._slopes = (kept + kept.swapaxes(-1, -2)) / (sizes + sizes.swapaxes(-1, -2))
+
+    def __call__(self, matrices: Floats) -> Floats:
+        turned = self._inverse @ matrices @ self._vectors
+        kept: Floats = self._vectors @ (self._slopes * turned) @ self._inverse
+        return kept

@@ -105,7 +105,7 @@ def _largest(
     if has_few_known and not has_ranges:
         proved, truth = barrier_bound(loads, middle * known, known)
         bound = min(bound, proved)
-        state.cone = truth[None, None]
+        state.start_at(truth[None])
         if bound - loads @ state.admissible()[0, 0] @ loads < _EXACT * bound:
             return bound, True
     turns = int(np.clip(_BUDGET / (_TURN * work), 8, 250))

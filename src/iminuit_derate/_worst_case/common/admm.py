@@ -6,19 +6,21 @@ Runs inside `single`, `patterns` and `minimax`.
 
 Method: this is a semidefinite programme. It is solved by alternating between the known
 ranges and the positive semi-definite cone: ADMM (Boyd and others, Foundations and
-Trends in Machine Learning 3, 2011).
+Trends in Machine Learning 3, 2011). Most steps project onto the cone to first order
+only. That has the same fixed point, and the last step of each call is exact.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..._basics import Floats, Indices, positive_part
+from ..._basics import Floats, Indices, PositivePartNear
 from ..._covariance import Group, Limits, Range
 
 MAX_STEP_WORK = 400**3  # that of 400 variables; it is the cube of their number
 _PAIR_WORK = 3000  # a pair of blocks with a margin, in the same units
 RELAXATION = 1.6  # the usual over-relaxation of ADMM
+_DECOMPOSE_EVERY = 5  # steps; a decomposition costs as much as ten steps without one
 
 
 def work_of(sizes: Indices, group: Group) -> float:
@@ -41,8 +43,13 @@ class Splitting:
         depths = np.linalg.eigvalsh(centres)[..., 0]
         self.centre: Floats = centres[depths.argmax(0), np.arange(len(stack))]
         self.depth: Floats = np.maximum(depths.max(0), 1e-300)
-        self.cone = self.centre[None]
-        self.dual = np.zeros_like(self.centre[None])
+        self.start_at(self.centre)
+
+    def start_at(self, matrices: Floats) -> None:
+        """Begin anew, with one start."""
+        self.cone = matrices[None]
+        self.dual = np.zeros_like(self.cone)
+        self._projection: PositivePartNear | None = None
 
     def scaled(self, gain: Floats) -> tuple[Floats, Floats]:
         """Return the gains that matter, scaled to suit the step, and their scale."""
@@ -53,10 +60,12 @@ class Splitting:
 
     def step(self, gain: Floats, count: int) -> Floats:
         """Take some steps and return the size of the last, for each start."""
-        for _ in range(count):
+        for left in reversed(range(count)):
             change = self.range.nearest(self.cone - self.dual + gain) - self.cone
             joint = self.cone + RELAXATION * change + self.dual
-            self.cone = positive_part(joint)
+            if self._projection is None or left % _DECOMPOSE_EVERY == 0:
+                self._projection = PositivePartNear(joint)
+            self.cone = self._projection(joint)
             self.dual = joint - self.cone
         sizes: Floats = (np.abs(change).max((2, 3)) / self.depth).max(1)
         return sizes
@@ -74,3 +83,4 @@ class Splitting:
         """Drop all other starts."""
         self.cone = self.cone[starts]
         self.dual = self.dual[starts]
+        self._projection = None

@@ -77,8 +77,7 @@ class PatternSearch:
     def run(self, target: Target, hint: Scenario | None) -> Scenario:
         """Return the best scenario found."""
         for state, _, _ in self.stacks:
-            state.cone = state.centre[None]
-            state.dual = np.zeros_like(state.centre[None])
+            state.start_at(state.centre)
         rival = -np.inf
         if hint is not None:
             rival = float(target.steer(self.problem.spectrum(hint))[0][0])
