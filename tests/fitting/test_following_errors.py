@@ -252,3 +252,31 @@ def test_scan_has_the_errors_of_its_own_fit(method):
     before = scan()
     copy.copy(m).fixto("b", -0.2).migrad()
     assert scan() == approx(before)
+
+
+@pytest.mark.parametrize("start", [0, -1])
+@pytest.mark.parametrize("xerror", [XERROR, 0.1])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda x, a, b: a + b * (x - x.mean()),
+        lambda x, a, b: a + b * (x - x[0]),
+        lambda x, a, b: a + b * x / x.max(),
+        lambda x, a, b: a * np.exp(b * x) / np.exp(b * x).mean(),
+    ],
+)
+def test_model_that_uses_the_x_of_other_points_is_refused(model, xerror, start):
+    with pytest.raises(ValueError, match=r"point \d.* depends on the x of other"):
+        york(model=model, xerror=xerror).fit(4, start)
+
+
+def test_such_a_model_can_have_relative_errors():
+    def centred(x, a, b):
+        return a + b * (x - x.mean())
+
+    errors = Covariance.known(0.1).relative()
+    slopes = [
+        DeratedLeastSquares(X, Y, errors, model).fit(4, -1).values["b"]
+        for model in (line, centred)
+    ]
+    assert slopes[0] == approx(slopes[1], rel=1e-3)

@@ -21,7 +21,7 @@ import numpy as np
 from ..._basics import Arguments, Floats
 from ..._covariance import Component, Knowledge, factorise
 from .points import Points
-from .slopes import slopes_in_x, value_at
+from .slopes import point_moved_by_others, slopes_in_x, value_at
 from .term import Curve, Drawn, Term
 
 _FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
@@ -117,6 +117,7 @@ class FollowingPoints(Points):
     unscaled: Unscaled
     adjusted: Floats  # x̂
     slopes: Floats
+    is_pointwise: bool = False  # whether it was seen that each point has only its own x
 
     def _along_x(self, moves: Callable[[Any], Floats]) -> Floats:
         """Return shifts of x, given the residuals that chosen components cause."""
@@ -148,10 +149,28 @@ class FollowingPoints(Points):
                 adjusted = np.where(np.isnan(prediction), self.adjusted, adjusted)
                 prediction = value_at(model, adjusted)
         slopes = data.slopes(adjusted, args, prediction)
+        if not self.is_pointwise:
+            self._check_pointwise(model, adjusted, prediction)
         self._check(args, adjusted, prediction, slopes)
         fields = data.frozen(adjusted, prediction, slopes)
         fields["gradient"] = self.gradient and fields["gradient"]
-        return replace(self, **fields)
+        # Where the model is flat, the check has shown nothing.
+        return replace(self, is_pointwise=bool(slopes.any()), **fields)
+
+    def _check_pointwise(
+        self, model: Callable[[Floats], Floats], x: Floats, prediction: Floats
+    ) -> None:
+        data = self.unscaled
+        errors = np.array([data.bars(axis).mean(0) for axis in range(len(x))])
+        if not errors.any():
+            return
+        point = point_moved_by_others(model, x, prediction, errors)
+        if point is not None:
+            raise ValueError(
+                f"The prediction for {data.knowledge.place(point)} depends on the x of "
+                "other points, which errors in x do not allow. If the model uses a "
+                "value such as x.mean() or x[0], work that out once, outside it."
+            )
 
     def _check(
         self, args: Arguments, x: Floats, prediction: Floats, slopes: Floats

@@ -9,6 +9,8 @@ from ..._basics import Floats
 _STEP = 0.03  # errors of x
 _SUSPECT = 0.5  # the two sides' changes differ by so much only at a peak, kink or jump
 _SHORTER = 8  # and with a step so much shorter, only a jump keeps its size
+_ROUNDING = 1e-5  # of a value, even in single precision
+_FOLLOWS = 0.02  # of the change of the points that were moved
 
 
 def value_at(model: Callable[[Floats], Floats], x: Floats) -> Floats:
@@ -32,8 +34,7 @@ def slopes_in_x(
     def changes(steps: Floats) -> tuple[Floats, Floats]:
         return value_at(model, x + steps) - centre, centre - value_at(model, x - steps)
 
-    steps = _STEP * errors
-    steps = np.where(errors > 0, np.maximum(steps, 1e3 * np.spacing(np.abs(x))), 0)
+    steps = _steps(x, errors)
     ahead, behind = changes(steps)
     # At the end of the model's range, one side has to do.
     ahead, behind = (
@@ -42,11 +43,30 @@ def slopes_in_x(
     )
     bend = np.abs(ahead - behind)
     suspect = bend > _SUSPECT * np.maximum(np.abs(ahead), np.abs(behind))
-    suspect &= bend > 1e-5 * np.abs(
-        centre
-    )  # less is rounding, even in single precision
+    suspect &= bend > _ROUNDING * np.abs(centre)
     if suspect.any():
         near_ahead, near_behind = changes(steps / _SHORTER)
         ahead[suspect & (np.abs(near_ahead - near_behind) > bend / 2)] = np.nan
     step = steps.sum(0)
     return np.where(step > 0, (ahead + behind) / (2 * np.where(step > 0, step, 1)), 0)
+
+
+def point_moved_by_others(
+    model: Callable[[Floats], Floats], x: Floats, centre: Floats, errors: Floats
+) -> int | None:
+    """Return a point whose prediction depends on the x of other points, if any.
+
+    The slopes of such a model are wrong, since they come from moving all x at once.
+    """
+    is_even = np.arange(len(centre)) % 2 == 0
+    for moved in (is_even, ~is_even):
+        there = value_at(model, x + _steps(x, errors) * moved)
+        change = np.nan_to_num(np.abs(there - centre))
+        if np.linalg.norm(change[~moved]) > _FOLLOWS * np.linalg.norm(change[moved]):
+            return int((change * ~moved).argmax())
+    return None
+
+
+def _steps(x: Floats, errors: Floats) -> Floats:
+    least = 1e3 * np.spacing(np.abs(x))
+    return np.where(errors > 0, np.maximum(_STEP * errors, least), 0)
