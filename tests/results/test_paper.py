@@ -127,6 +127,14 @@ def test_blank_cell_is_refused_with_its_place(blank):
         average(TABLE.value, errors)
 
 
+def test_columns_warn_that_they_are_uncorrelated_within_a_block():
+    errors = TABLE[["stat", "scale"]]
+    with pytest.warns(DeratingWarning, match="between the 2 values of block 'north'"):
+        average(TABLE.value, errors, blocks=LABS)
+    labelled = average(TABLE.value, errors, blocks=["a", "b", "c"])
+    assert labelled.errors[0] == approx(average(TABLE.value, errors).errors[0])
+
+
 def test_columns_of_two_sides_are_no_sources():
     with pytest.raises(ValueError, match="pass Asymmetric"):
         average(TABLE.value, {"err_low": TABLE.stat, "err_high": TABLE.scale})

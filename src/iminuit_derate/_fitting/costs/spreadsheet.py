@@ -9,14 +9,17 @@ import numpy as np
 from ..._basics import (
     LOWER_AND_UPPER,
     Container,
+    Labels,
     LabelsLike,
     as_floats,
     as_labels,
+    behind,
     columns_of,
     labels_of,
+    warn,
     warn_if_reordered,
 )
-from ..._covariance import Covariance
+from ..._covariance import Covariance, partition
 
 _LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
 _ONE_SIDE = re.compile(
@@ -36,11 +39,9 @@ def input_names(
             isinstance(i, Integral) and int(i) < max(_LARGEST_COUNT, size)
             for i in index
         )
-        return (
-            None
-            if only_counts
-            else [i.item() if isinstance(i, np.number) else i for i in index]
-        )
+        if only_counts:
+            return None
+        return [i.item() if isinstance(i, np.number) else i for i in index]
     warn_if_reordered(labels_of(names), "names", index, "values")
     labels = as_labels(names, size, "names", "value")
     if len(labels.names) < size:
@@ -97,7 +98,21 @@ def from_columns(
     parts = [
         Covariance(own, blocks, groups, name=str(head)) for head, own in columns.items()
     ]
+    if blocks is not None:
+        _warn_of_shared_blocks(partition(behind(parts[0])))
     return sum(parts[1:], parts[0])
+
+
+def _warn_of_shared_blocks(blocks: Labels) -> None:
+    counts = np.bincount(blocks.codes)
+    if counts.max() > 1:
+        warn(
+            f"Every column of the errors is taken as uncorrelated between the "
+            f"{counts.max()} values of block {blocks.names[counts.argmax()]!r}. That "
+            "is too narrow for a systematic error that they share. Leave blocks out, "
+            "or describe each column: Covariance.known(stat) + "
+            "Covariance.source(scale, blocks)."
+        )
 
 
 def _blanks(column: Container, head: Hashable) -> Container:
