@@ -135,7 +135,18 @@ class Apart:
                     slopes[i] = (ahead - behind) / (2 * step)
             return slopes
 
-        # The limits of the parameters are planes in these units.
+        with np.errstate(all="ignore"):
+            scipy.optimize.minimize(
+                rise,
+                np.zeros(len(frame)),
+                jac=gradient,
+                method="SLSQP",
+                constraints=self._limits(start, frame),
+                options={"ftol": _CONVERGED, "maxiter": _MOST_STEPS},
+            )
+
+    def _limits(self, start: Floats, frame: Floats) -> list[object]:
+        """Return the parameters' limits, as planes in steps of `frame` from `start`."""
         response = scipy.linalg.block_diag(*[self.linear.response.T] * len(start))
         errors = np.tile(
             np.where(self.linear.errors, self.linear.errors, 1), len(start)
@@ -144,20 +155,9 @@ class Apart:
         lower, upper = (room - response @ start.ravel()) / errors
         limited = np.isfinite(lower) | np.isfinite(upper)
         planes = (response @ frame / errors[:, None])[limited]
-        limits = (
-            [scipy.optimize.LinearConstraint(planes, lower[limited], upper[limited])]
-            if limited.any()
-            else []
-        )
-        with np.errstate(all="ignore"):
-            scipy.optimize.minimize(
-                rise,
-                np.zeros(len(frame)),
-                jac=gradient,
-                method="SLSQP",
-                constraints=limits,
-                options={"ftol": _CONVERGED, "maxiter": _MOST_STEPS},
-            )
+        if not limited.any():
+            return []
+        return [scipy.optimize.LinearConstraint(planes, lower[limited], upper[limited])]
 
 
 def _own_errors(design: Floats) -> Floats:

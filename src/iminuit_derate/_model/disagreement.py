@@ -14,7 +14,6 @@ from .measurement import Measurement
 
 # A direction that is measured less than this, in errors, is the derivatives' own error.
 _SEEN = 1e-5
-
 _SEEN_IF_ROUGH = 3e-2
 _STRAIGHT = 1e-6  # errors, that a linear model may miss over three
 _FINE_STEP = 0.02  # errors; over more, a bent valley looks like a measurement
@@ -74,8 +73,8 @@ def disagreement(
         has_minima &= has_minimum and not _ends_at_limit(apart, index, offsets[index])
         joint = linear.slopes @ linear.response.T * rows[:, None]
         designs = [
-            apart.designs[index],
-            apart.whitened(own, prediction),
+            apart.designs[index],  # at the joint fit
+            apart.whitened(own, prediction),  # at the part's own minimum
             apart.whitened(_halfway(measurement, joint, own)),
         ]
         # Away from its minimum, a function's Hessian has false directions.
@@ -156,6 +155,7 @@ def _own_slopes(
 
     lowest = part.chi2(point.values)
     faintest = max(least**2, _ROUND_OFF * (1 + abs(lowest)) / step**2)
+    # Beside what its points measure, keep the directions in which it really curves.
     measured = list(_span(apart.whitened(slopes).T, least).T)
     others = _complement(measured, len(offset))
     curvatures, turn = np.linalg.eigh(others.T @ signed.sum(0) @ others)
@@ -182,6 +182,8 @@ def _own_slopes(
             curvatures = falls / max(distance, 1) ** 2
             hessians += curvatures[:, None, None] * np.outer(direction, direction)
             measured.append(direction)
+
+    # Each block's rows are the root of its Hessian, within those directions.
     basis = np.reshape(measured, (-1, len(offset)))
     for rows, hessian in zip(part.part_rows, hessians, strict=True):
         curvatures, turn = np.linalg.eigh(basis @ hessian @ basis.T)
@@ -197,9 +199,8 @@ def _bend(part: Measurement, point: Point, step: Floats) -> float:
     for side in (step, -step):
         if ((lower <= 2 * side) & (2 * side <= upper)).all():
             here, near, far = (part.chi2(point.moved(n * side)) for n in range(3))
-            bends += (
-                [(here - 2 * near + far) / 2] if np.isfinite([near, far]).all() else []
-            )
+            if np.isfinite([near, far]).all():
+                bends.append((here - 2 * near + far) / 2)
     return min(bends, default=0)
 
 

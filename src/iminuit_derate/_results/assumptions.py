@@ -8,6 +8,7 @@ import numpy as np
 from .._basics import in_words, shown_name
 from .._covariance import (
     NO_TABLE,
+    Admissible,
     Component,
     Knowledge,
     all_blocks,
@@ -53,26 +54,12 @@ def assumptions(fit: Assessment) -> Assumptions:
     if measurement.without_data:
         general = "Each block is a proper χ² or likelihood of its own data."
 
-    groups = admissible.declared_groups
-    is_all_unknown = (
-        all(len(term.components) == 1 for term in terms)
-        and len(groups) == 1
-        and groups[0].plain
-        and not groups[0].relaxed
-        and len(groups[0].blocks) == len(admissible.sizes)
-        and not any(
-            t.components[0].name or t.components[0].signs is not None for t in terms
-        )
-    )
-    if is_all_unknown:
+    if _is_all_unknown(admissible):
         blocks = all_blocks(terms).names
         between = _between(blocks, admissible.size)
         sentence = f"The correlations between {between} are unknown."
-        between = (
-            between
-            if len(between) <= _LONGEST_SCOPE
-            else f"the {len(blocks)} data sets"
-        )
+        if len(between) > _LONGEST_SCOPE:
+            between = f"the {len(blocks)} data sets"
         return Assumptions(
             f"any correlation between {between}", [], special, [sentence, general]
         )
@@ -92,6 +79,19 @@ def assumptions(fit: Assessment) -> Assumptions:
         [*_between_terms(terms), *special],
         [general],
     )
+
+
+def _is_all_unknown(admissible: Admissible) -> bool:
+    """Return whether no source is named, and nothing is known between any blocks."""
+    for term in admissible.terms:
+        first, *others = term.components
+        if others or first.name or first.signs is not None:
+            return False
+    if len(admissible.declared_groups) != 1:
+        return False
+    (group,) = admissible.declared_groups
+    has_all_blocks = len(group.blocks) == len(admissible.sizes)
+    return group.plain and not group.relaxed and has_all_blocks
 
 
 def _told_apart(
@@ -187,9 +187,9 @@ def _statement(part: Component, is_in_sum: bool) -> str:
         statement = f"{_extent(part)} between {_between(blocks, len(part))}"
     if part.signs is None and not part.patches and 1 < len(blocks) < len(part):
         statement += "; no correlation between the points of one data set"
-    return statement + ", and independent of the other terms" * (
-        part.apart and is_in_sum
-    )
+    if part.apart and is_in_sum:
+        statement += ", and independent of the other terms"
+    return statement
 
 
 def _extent(part: Component) -> str:

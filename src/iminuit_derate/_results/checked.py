@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._basics import describe_level, listed, tail_probability
+from .._basics import listed
 from .._model import (
     Linearisation,
     Measurement,
@@ -16,7 +16,7 @@ from .._model import (
 )
 from .assessment import Assessment, assess_factors
 from .extrapolation import extrapolation
-from .gof import REJECTED
+from .gof import REJECTED, past_level
 from .options import Options
 from .peelle import peelle
 
@@ -89,19 +89,9 @@ def _merged_nuisances(measurement: Measurement) -> Iterator[str]:
 
 def remarks(fit: Assessment) -> Iterator[str]:
     """Yield the doubts that a reader should see, but that need no warning."""
-
     yield from _outside_their_inputs(fit)
-    options = fit.options
-    gof = (
-        fit.gof
-        if options.method == "paper" and fit.measurement.admissible.groups
-        else None
-    )
-    if gof and gof.pvalue < tail_probability(options.cl):
-        yield (
-            f"The p-value is past cl = {describe_level(options.cl)}, where the paper's "
-            "method stops being conservative. Raise cl, or use method='worst-case'."
-        )
+    if fit.measurement.admissible.groups:
+        yield from past_level(fit.gof, fit.options)
     if fit.replaced:
         yield "Minuit has no reliable covariance here, so the Jacobian's is used."
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -140,12 +140,9 @@ class GoodnessOfFit(Displayed):
         if self._search.trivial:
             rows = [["p-value", rows[1][1]], rows[2]]
         elif self._options.method == "paper":
-            if self.pvalue < tail_probability(self._options.cl):
-                text = (
-                    f"The p-value is past cl = {level}, where the paper's method stops "
-                    "being conservative. Raise cl, or use method='worst-case'."
-                )
-                notes.append(Marked(text, DOUBTFUL))
+            notes += [
+                Marked(text, DOUBTFUL) for text in past_level(self, self._options)
+            ]
         elif not nightmare.attained:
             notes.append(
                 "No search was possible: factor and p-value are proved bounds."
@@ -163,3 +160,12 @@ class GoodnessOfFit(Displayed):
             title = f"χ² of the {_SHOWN_BLOCKS} worst of {len(names)} blocks"
         rows = [[shown_name(names[i]), str(ndof[i]), f"{chi2[i]:.2f}"] for i in shown]
         return Table(title, ["Block", "Points", "χ²"], rows)
+
+
+def past_level(gof: GoodnessOfFit | None, options: Options) -> Iterator[str]:
+    """Yield a remark if the paper's method gives a p-value that it cannot vouch for."""
+    if gof and options.method == "paper" and gof.pvalue < tail_probability(options.cl):
+        yield (
+            f"The p-value is past cl = {describe_level(options.cl)}, where the paper's "
+            "method stops being conservative. Raise cl, or use method='worst-case'."
+        )

@@ -30,7 +30,7 @@ from .columns import (
     shaped,
 )
 from .data_table import NEEDS_PASSES, DataTable
-from .frozen import at_values, comparison_of, first_pass
+from .frozen import at_values, first_pass
 from .objective import checksum
 
 
@@ -160,11 +160,12 @@ class Dataset(DataTable):
 
     def compared(self, args: Arguments) -> tuple["Term | Dataset", Comparison]:
         """Return what predicts the values in use, and how it is compared with them."""
+        points: Term | Dataset = self
+        observed = self.used[:, -2]
         if self.follows_model:
-            term = self._frozen_term or at_values(self._first_pass(args), args)
-            return term, comparison_of(term)
-        errors = self.errors
-        return self, Comparison(self.used[:, -2], errors.residual_map, errors.weighting)
+            points = self._frozen_term or at_values(self._first_pass(args), args)
+        errors = points.errors
+        return points, Comparison(observed, errors.residual_map, errors.weighting)
 
     def chi2(self, args: Arguments) -> float:
         self._follow_lent_rows()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._basics import Arguments, Floats
-from ..._covariance import Comparison, Knowledge
+from ..._covariance import Knowledge
 from ..._model import FollowingPoints, Measurement, Term, Unscaled, frozen_at
 from .x_errors import check_x_errors
 
@@ -51,11 +51,5 @@ def first_pass(
 def at_values(term: Term, args: Arguments) -> Term:
     """Return a term with the errors that belong to these values."""
     takes_array = np.ndim(args[0]) > 0 if len(args) else False
-    return frozen_at(
-        Measurement([term], takes_array), np.ravel(args).astype(float)
-    ).terms[0]
-
-
-def comparison_of(term: Term) -> Comparison:
-    """Return how a term compares its prediction with its data."""
-    return Comparison(term.observed, term.errors.residual_map, term.errors.weighting)
+    values = np.ravel(args).astype(float)
+    return frozen_at(Measurement([term], takes_array), values).terms[0]

@@ -76,6 +76,7 @@ def _like(error: Container, of_y: Knowledge) -> Covariance:
     )
     # Groups that only some sources of y have say nothing about x.
     groups = first if all(other == first for other in others) else None
+    # Refuse a wrong size here, since the next line would blame the blocks for it.
     behind(Covariance(error)).sized(len(blocks.codes), "x")
     return Covariance(error, _each(blocks), groups)
 
