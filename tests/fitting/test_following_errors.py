@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+import re
 from pathlib import Path
 
 import astropy.units as u
@@ -280,3 +281,38 @@ def test_such_a_model_can_have_relative_errors():
         for model in (line, centred)
     ]
     assert slopes[0] == approx(slopes[1], rel=1e-3)
+
+
+def blurred_fit(model, size, xerror, yerror, rng):
+    x = np.linspace(-1.7, 1.7, size)
+    y = model(x, 1, 2) + yerror * rng.normal(size=size)
+    x = x + xerror * rng.normal(size=size)
+    return DeratedLeastSquares(x, y, yerror, model, xerror=xerror, blocks=0).fit(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("model", "size", "xerror", "yerror", "name"),
+    [
+        (line, 300, 1, 2, "b"),  # scatter that looks like leverage
+        (lambda x, a, b: a * np.exp(b * x / 2), 3000, 0.2, 0.2, "a"),  # a bias
+    ],
+)
+def test_large_errors_in_x_warn_by_how_much_toys_miss(
+    model, size, xerror, yerror, name
+):
+    rng = np.random.default_rng(0)
+    with pytest.warns(
+        DeratingWarning, match=f"errors in x are large.*'{name}'"
+    ) as seen:
+        fits = [blurred_fit(model, size, xerror, yerror, rng) for _ in range(60)]
+    said = [float(re.search(r"about (\S+) times", str(w.message))[1]) for w in seen]
+    pulls = [(m.values[name] - " ab".index(name)) / m.errors[name] for m in fits]
+    assert len(said) == len(fits)
+    assert np.median(said) == approx(np.mean(np.square(pulls)) ** 0.5, rel=0.2)
+    assert fits[0].summary().warnings
+
+
+@pytest.mark.parametrize(("xerror", "yerror"), [(0.3, 0.6), (1, 0.3)])
+def test_errors_in_x_that_toys_allow_get_no_warning(xerror, yerror):
+    m = blurred_fit(line, 300, xerror, yerror, np.random.default_rng(0))
+    assert m.summary().warnings == []

@@ -105,6 +105,16 @@ class Measurement(Comparison):
         ]
         return Measurement(terms, self.array_call)
 
+    def blurred(self, side: int) -> Measurement:
+        """Return the measurement with `Term.blurred` terms, or itself if none has x."""
+        terms = [term.blurred(side) for term in self.terms]
+        if all(new is old for new, old in zip(terms, self.terms, strict=True)):
+            return self
+        other = copy(self)
+        other.terms = terms
+        other.has_gradient = False
+        return other
+
     def only(self, chosen: Flags) -> Measurement:
         """Return the measurement in which all other rows fit perfectly."""
         other = copy(self)

@@ -15,6 +15,7 @@ from .._model import (
     doubts_about_costs,
 )
 from .assessment import Assessment, assess_factors
+from .blur import blur
 from .extrapolation import extrapolation
 from .gof import REJECTED, past_level
 from .options import Options
@@ -36,6 +37,7 @@ def assess(
             *doubts(measurement, linear, fit.errordef, factors, options.cl),
             *extrapolation(fit),
             *peelle(fit),
+            *blur(fit),
             *doubts_about_test(fit),
             *_merged_nuisances(measurement),
         ]

@@ -204,6 +204,32 @@ class FollowingPoints(Points):
                 "point."
             )
 
+    def blurred(self, side: int) -> Term:
+        if not self.slopes.any():
+            return self
+        # Only errors that differ from point to point blur the model's shape.
+        total = np.zeros(len(self.observed))
+        along_x = np.zeros_like(self.slopes)
+        for part in self.errors.knowledge.components:
+            if part.signs is None or part.is_diagonal:
+                total = np.hypot(total, part.sigma)
+                if part.axis is not None:
+                    along_x[part.axis] = np.hypot(along_x[part.axis], part.sigma)
+        if not along_x.any():
+            return self
+        # A point's y tells part of its error in x. This much is left of it.
+        left = np.sqrt(1 - (along_x / np.where(total > 0, total, 1)) ** 2)
+        errors = left * along_x / np.where(self.slopes != 0, np.abs(self.slopes), 1)
+        signs = np.random.default_rng(0).choice([-side, side], errors.shape)
+        model = self.unscaled.model
+        offset = (self.slopes * (self.unscaled.x - self.adjusted)).sum(0)
+
+        def predict(args: Arguments) -> Floats:
+            there = self.adjusted + signs * errors
+            return np.asarray(value_at(partial(_at, model, args), there) + offset)
+
+        return replace(self, predict=predict, gradient=None)
+
     def toy(self, args: Arguments, variables: Floats) -> Term:
         errors = self.errors
         truth = self.unscaled.model(self.adjusted, args)

@@ -115,5 +115,12 @@ class Term(ABC):
         """Return the term with such errors frozen anew, at these values."""
 
     @abstractmethod
+    def blurred(self, side: int) -> Term:
+        """Return the term with each adjusted x one of its own errors away, or itself.
+
+        The directions are random but fixed, and `side` is ±1 for either end.
+        """
+
+    @abstractmethod
     def assumptions(self, is_tested: bool) -> list[str]:
         """Return what its errors, and its goodness of fit if any, rest on."""
