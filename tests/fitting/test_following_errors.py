@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from problems import line
 from pytest import approx
+from scipy.optimize import least_squares
 
 from iminuit_derate import (
     Asymmetric,
@@ -315,4 +316,36 @@ def test_large_errors_in_x_warn_by_how_much_toys_miss(
 @pytest.mark.parametrize(("xerror", "yerror"), [(0.3, 0.6), (1, 0.3)])
 def test_errors_in_x_that_toys_allow_get_no_warning(xerror, yerror):
     m = blurred_fit(line, 300, xerror, yerror, np.random.default_rng(0))
+    assert m.summary().warnings == []
+
+
+def test_passes_settle_on_a_sharp_peak():
+    def peak(x, height, centre, width):
+        return height * np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+    def pulls(p):  # with every true x as a parameter
+        return np.r_[y - peak(p[3:], *p[:3]), (x - p[3:]) / 0.1]
+
+    rng = np.random.default_rng(1)
+    true = np.linspace(-3, 3, 31)
+    x = true + 0.03 * rng.normal(size=31)
+    y = peak(true, 100, 0, 1) + 0.3 * rng.normal(size=31)
+    y[15] += 4  # above the top, where its adjusted x swings from side to side
+    with pytest.warns(DeratingWarning, match="errors in x are large"):
+        m = DeratedLeastSquares(x, y, 1, peak, xerror=0.1, blocks=0).fit(90, 0.1, 1)
+    best = least_squares(pulls, np.r_[100, 0, 1, x])
+    assert np.abs((best.x[:3] - m.values) / m.errors).max() < 0.01
+    assert m.fval == approx(2 * best.cost, abs=0.01)
+
+
+@pytest.mark.parametrize("axis", ["x", "y"])
+def test_scale_that_follows_the_model_gives_no_false_leverage(axis):
+    rng = np.random.default_rng(0)
+    x = np.linspace(0, 4, 3000)
+    y = line(x, 10, 2) + 0.1 * rng.normal(size=3000)
+    errors = {"x": Covariance.known(0.05), "y": Covariance.known(0.1)}
+    errors[axis] += Covariance.source(0.02, 0).relative()
+    x = x + 0.05 * rng.normal(size=3000)
+    m = DeratedLeastSquares(x, y, errors["y"], line, xerror=errors["x"]).fit(9, 1)
+    assert m.errors["b"] == approx(0.02 * 2, rel=0.02)
     assert m.summary().warnings == []

@@ -110,10 +110,7 @@ class Measurement(Comparison):
         terms = [term.blurred(side) for term in self.terms]
         if all(new is old for new, old in zip(terms, self.terms, strict=True)):
             return self
-        other = copy(self)
-        other.terms = terms
-        other.has_gradient = False
-        return other
+        return Measurement(terms, self.array_call)
 
     def only(self, chosen: Flags) -> Measurement:
         """Return the measurement in which all other rows fit perfectly."""

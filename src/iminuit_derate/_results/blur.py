@@ -27,12 +27,12 @@ def blur(fit: Assessment) -> Iterator[str]:
     ahead = plain.blurred(1)
     if ahead is plain or not len(fit.linear.response):
         return
-    linear = weighted_as(plain, fit.linear)
+    linear = weighted_as(ahead, fit.linear)
     values = linear.point.values
     there = ahead.predict(values)
 
     bend = (there + plain.blurred(-1).predict(values)) / 2 - linear.prediction
-    bias = _pulls(plain, linear, bend[:, None])[:, 0] @ linear.basis @ linear.response
+    bias = _pulls(ahead, linear, bend[:, None])[:, 0] @ linear.basis @ linear.response
 
     step = 1 if linear.rough else _STEP
     changes = []
@@ -40,7 +40,7 @@ def blur(fit: Assessment) -> Iterator[str]:
         moved = linear.point.moved(step * direction)
         expected = linear.slopes @ (moved - values)[linear.point.free]
         changes.append((ahead.predict(moved) - there - expected) / step)
-    scatter = _pulls(plain, linear, np.transpose(changes))
+    scatter = _pulls(ahead, linear, np.transpose(changes))
     parts, directions = np.linalg.eigh(scatter.T @ scatter)
     growth = 1 / (1 - np.minimum(parts, _MOST_SCATTER)) ** 2 - 1
     excess = growth @ (directions.T @ linear.response / fit.errors) ** 2

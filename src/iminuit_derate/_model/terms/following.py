@@ -12,6 +12,7 @@ errors of x are fractions of x̂, since the measured x would bias the fit as the
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ import numpy as np
 
 from ..._basics import Arguments, Floats
 from ..._covariance import Component, Knowledge, factorise
+from .adjusting import Move, errors_of_adjusted, is_shared
 from .points import Points
 from .slopes import point_moved_by_others, slopes_in_x, value_at
 from .term import Curve, Drawn, Term
@@ -94,11 +96,12 @@ class Unscaled(NamedTuple):
         size = np.abs(observed).max() or 1.0
         widths = np.ptp(self.x, axis=1, keepdims=True)
         typical = size / np.where(widths > 0, widths, 1)
-        return self.frozen(
+        fields = self.frozen(
             self.x,
             np.where(lacking, size, observed),
             np.where(lacking, typical, slopes),
         )
+        return fields | {"last_move": Move(0 * self.x)}
 
 
 def _predict(
@@ -117,6 +120,7 @@ class FollowingPoints(Points):
     unscaled: Unscaled
     adjusted: Floats  # x̂
     slopes: Floats
+    last_move: Move
     is_pointwise: bool = False  # whether it was seen that each point has only its own x
 
     def _along_x(self, moves: Callable[[Any], Floats]) -> Floats:
@@ -141,7 +145,9 @@ class FollowingPoints(Points):
         predicted = self.predict(args)
         residuals = -errors.residual_map.symmetric(predicted - self.observed)
         weights = errors.weighting.weights(errors.weighting.whiten(residuals))
-        adjusted = data.x + self._along_x(lambda chosen: errors.share(chosen, weights))
+        wanted = data.x + self._along_x(lambda chosen: errors.share(chosen, weights))
+        move = self.last_move.next(wanted - self.adjusted)
+        adjusted = self.adjusted + move.part * move.wanted
         prediction = predicted
         if self.slopes.any():
             prediction = value_at(model, adjusted)
@@ -155,7 +161,7 @@ class FollowingPoints(Points):
         fields = data.frozen(adjusted, prediction, slopes)
         fields["gradient"] = self.gradient and fields["gradient"]
         # Where the model is flat, the check has shown nothing.
-        return replace(self, is_pointwise=bool(slopes.any()), **fields)
+        return replace(self, is_pointwise=bool(slopes.any()), last_move=move, **fields)
 
     def _check_pointwise(
         self, model: Callable[[Floats], Floats], x: Floats, prediction: Floats
@@ -205,30 +211,30 @@ class FollowingPoints(Points):
             )
 
     def blurred(self, side: int) -> Term:
-        if not self.slopes.any():
+        knowledge = self.errors.knowledge
+        errors = errors_of_adjusted(knowledge, self.slopes)
+        if not errors.any():
             return self
-        # Only errors that differ from point to point blur the model's shape.
-        total = np.zeros(len(self.observed))
-        along_x = np.zeros_like(self.slopes)
-        for part in self.errors.knowledge.components:
-            if part.signs is None or part.is_diagonal:
-                total = np.hypot(total, part.sigma)
-                if part.axis is not None:
-                    along_x[part.axis] = np.hypot(along_x[part.axis], part.sigma)
-        if not along_x.any():
-            return self
-        # A point's y tells part of its error in x. This much is left of it.
-        left = np.sqrt(1 - (along_x / np.where(total > 0, total, 1)) ** 2)
-        errors = left * along_x / np.where(self.slopes != 0, np.abs(self.slopes), 1)
         signs = np.random.default_rng(0).choice([-side, side], errors.shape)
-        model = self.unscaled.model
+        there = self.adjusted + signs * errors
         offset = (self.slopes * (self.unscaled.x - self.adjusted)).sum(0)
 
         def predict(args: Arguments) -> Floats:
-            there = self.adjusted + signs * errors
-            return np.asarray(value_at(partial(_at, model, args), there) + offset)
+            model = partial(_at, self.unscaled.model, args)
+            return np.asarray(value_at(model, there) + offset)
 
-        return replace(self, predict=predict, gradient=None)
+        # A shared source that is scaled at x̂ scatters with it, and so takes no part.
+        fixed = tuple(
+            part
+            for part in knowledge.components
+            if not is_shared(part) or not (part.is_relative or part.axis is not None)
+        )
+        term = replace(self, predict=predict, gradient=None)
+        if len(fixed) < len(knowledge.components):
+            with suppress(ValueError):  # a point would be left without an error
+                rest = factorise(replace(knowledge, components=fixed))
+                term = replace(term, errors=rest)
+        return term
 
     def toy(self, args: Arguments, variables: Floats) -> Term:
         errors = self.errors

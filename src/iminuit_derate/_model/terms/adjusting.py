@@ -1,0 +1,47 @@
+"""The adjusted x of each point: how it moves between passes, and its own error."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._basics import Floats
+from ..._covariance import Component, Knowledge
+
+_WHOLE_MOVES = 5  # at first the parameters still change, and most fits need no more
+
+
+class Move(NamedTuple):
+    """How far a pass wanted to move each adjusted x, and the part that it took."""
+
+    wanted: Floats
+    part: Floats | float = 1.0
+    number: int = 0
+
+    def next(self, wanted: Floats) -> Move:
+        """Return the next move. Near a sharp peak, whole ones would swing for ever."""
+        if self.number < _WHOLE_MOVES:
+            return Move(wanted, 1.0, self.number + 1)
+        ratio = np.divide(wanted, self.wanted, 0 * wanted, where=self.wanted != 0)
+        part = self.part / (1 - np.clip(ratio, -9, 0.5))  # the secant rule
+        return Move(wanted, np.minimum(part, 1), self.number + 1)
+
+
+def is_shared(part: Component) -> bool:
+    """Return whether a component is a source that moves several points together."""
+    return part.signs is not None and not part.is_diagonal
+
+
+def errors_of_adjusted(scaled: Knowledge, slopes: Floats) -> Floats:
+    """Return the errors of x̂ that differ from point to point, a row per coordinate."""
+    total = np.zeros(slopes.shape[1])
+    from_x = np.zeros_like(slopes)
+    for part in scaled.components:
+        if not is_shared(part):
+            total = np.hypot(total, part.sigma)
+            if part.axis is not None:
+                from_x[part.axis] = np.hypot(from_x[part.axis], part.sigma)
+    # A point's y tells part of its error in x. This much is left of it.
+    left = np.sqrt(1 - (from_x / np.where(total > 0, total, 1)) ** 2)
+    return np.asarray(left * from_x / np.where(slopes != 0, np.abs(slopes), 1))
