@@ -115,7 +115,8 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
     values: list[float] = []
 
     def run() -> None:
-        if iminuit.Minuit.migrad(m).valid and m.nfit:
+        is_final = not objective_of(m).needs_passes  # or else the errors will change
+        if iminuit.Minuit.migrad(m).valid and m.nfit and is_final:
             values.extend(iminuit.Minuit.hesse(m).values)
 
     minimise(m, run, moves=True, persists=True)
