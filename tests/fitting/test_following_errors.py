@@ -349,3 +349,14 @@ def test_scale_that_follows_the_model_gives_no_false_leverage(axis):
     m = DeratedLeastSquares(x, y, errors["y"], line, xerror=errors["x"]).fit(9, 1)
     assert m.errors["b"] == approx(0.02 * 2, rel=0.02)
     assert m.summary().warnings == []
+
+
+def test_passes_settle_at_the_kink_of_an_asymmetric_error():
+    x = np.arange(6.0)
+    y = [5.01, 7.54, 9.49, 10.8, 12.88, 14.79]
+    sides = Covariance(Asymmetric(0.3, 0.6), 0)
+    m = DeratedLeastSquares(x, y, sides + Covariance.known(0.01).relative(), line)
+    m = m.fit(5, 2)
+    fixed = sides + Covariance.known(0.01 * line(x, *m.values))
+    assert m.valid
+    assert m.fval == approx(DeratedLeastSquares(x, y, fixed, line).fit(5, 2).fval, 1e-3)

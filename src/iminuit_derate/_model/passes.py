@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basics import Floats
-from .descent import descend, newton_step
+from .descent import NOTICEABLE, descend, newton_step
 from .jacobian import Point
 from .linear import Linearisation, linearise
 from .measurement import Measurement
@@ -73,6 +73,9 @@ class _OneStep:
         self._last_chi2 = linear.chi2
         if gain < enough**2:
             return Pass(plain, moved, is_steady)
+        # At a kink of an asymmetric error, only the damped steps shrink.
+        if gain < NOTICEABLE and gain * self._length**2 < enough**2:
+            return Pass(plain, self._damped(linear, moved), is_steady)
         if gain > 1 and not plain.chi2(moved) < linear.chi2 - gain / 2:
             moved = descend(plain, linear).linear.point.values
         return Pass(plain, self._damped(linear, moved), False)
