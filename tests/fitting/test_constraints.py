@@ -15,6 +15,7 @@ from iminuit_derate import (
     DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
+    DeratingWarning,
     Minuit,
 )
 
@@ -210,3 +211,20 @@ def test_from_fit_refuses_a_fixed_parameter_and_another_stock_constraint():
     m.fixed["a"] = True
     with pytest.raises(ValueError, match="'a' is fixed"):
         Minuit.from_fit(m.migrad(), constraints=[DeratedConstraint("a", 0, 1)])
+
+
+def test_constraint_far_wider_than_the_one_in_the_cost_is_a_doubt():
+    def total(mu, l0, l1):
+        lumi = np.array([l0, l1])
+        return np.sum(((mu * lumi - 1) / 0.01) ** 2 + ((lumi - 1) / 0.02) ** 2)
+
+    def derated(value, error):
+        lumi = DeratedConstraint(["l0", "l1"], value, error, correlation=(0, 1))
+        old = iminuit.Minuit(total, 1, 1, 1).migrad()
+        return Minuit.from_fit(old, constraints=[lumi], poi="mu").summary()
+
+    right = derated(1, 0.02)
+    assert right.errors["mu"] == approx(np.hypot(0.01 / 2**0.5, 0.02), rel=1e-2)
+    assert right.warnings == []
+    with pytest.warns(DeratingWarning, match="'l.' is 0 ± 1, but the fit gives"):
+        assert "too narrow" in derated(0, 1).to_text()

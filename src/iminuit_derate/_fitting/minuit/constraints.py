@@ -17,12 +17,14 @@ from ..terms import Constraint, CostFunction, ObjectiveCost, Removed
 _LEAST_CURVATURE = 0.7
 _MOST_SIGMAS = 6  # by which the data alone may seem to disagree with a constraint
 _WEAKEST = 0.01  # part of a constraint's variance that a fit can be seen to remove
+_SWAMPED = 0.15  # of a constraint's error: data seldom measure a nuisance so well
 _STEP = 0.2  # errors
 
 
 def old_terms(m: iminuit.Minuit, constraints: Sequence[Any]) -> Removed:
     """Return the terms that the constraints replace, or refuse a missing one."""
     terms: dict[str, tuple[float, float]] = {}
+    doubts: list[str] = []
     for constraint in constraints:
         inner = behind(constraint) if isinstance(constraint, ObjectiveCost) else None
         if not isinstance(inner, Constraint):
@@ -48,15 +50,16 @@ def old_terms(m: iminuit.Minuit, constraints: Sequence[Any]) -> Removed:
                     f"Parameter {name!r} is in two constraints. Join them into one, "
                     "with a matrix of correlations."
                 )
-            _check_is_held(m, name, value, error)
+            if not _is_seen_in_sum(m, name, value, error):
+                doubts += _doubts_if_held(m, name, value, error)
             terms[name] = value, error
     positions = np.array([m.parameters.index(name) for name in terms], int)
     values, errors = np.reshape(list(terms.values()), (-1, 2)).T
-    return Removed(0 * positions, positions, values, errors)
+    return Removed(0 * positions, positions, values, errors, tuple(doubts))
 
 
-def _check_is_held(m: iminuit.Minuit, name: str, value: float, error: float) -> None:
-    """Refuse a term without which the cost would curve downwards, or only slope."""
+def _is_seen_in_sum(m: iminuit.Minuit, name: str, value: float, error: float) -> bool:
+    """Return whether a NormalConstraint is this term, and refuse one that differs."""
     cause = None
     cost = adapter.cost_of(m)
     for term in cost if isinstance(cost, CostSum) else [cost]:
@@ -68,23 +71,45 @@ def _check_is_held(m: iminuit.Minuit, name: str, value: float, error: float) -> 
             if np.count_nonzero(row) > 1:
                 cause = "its NormalConstraint has correlations"
             elif np.allclose(held, (value, error), rtol=1e-6, atol=1e-6 * error):
-                return
+                return True
             else:
                 cause = f"its NormalConstraint is {held[0]:g} ± {held[1]:g}"
+    if cause:
+        raise _not_held(name, value, error, cause)
+    return False
+
+
+def _doubts_if_held(
+    m: iminuit.Minuit, name: str, value: float, error: float
+) -> list[str]:
+    """Refuse a term without which the cost would curve downwards, or only slope.
+
+    A tighter term than the stated one looks like data, and so is only a doubt.
+    """
     if m.covariance is None:
         raise ValueError(
             "The fit has no covariance. Run m.migrad() or m.hesse() first."
         )
     left = m.covariance[name, name] / error**2
+    found = f"the fit gives {m.values[name]:.3g} ± {left**0.5 * error:.3g}"
     pull = abs(m.values[name] - value) / error
     is_weaker = left * _LEAST_CURVATURE > 1
     if is_weaker or pull > _MOST_SIGMAS * max(1 - left, _WEAKEST) ** 0.5:
-        cause = cause or f"the fit gives {m.values[name]:.3g} ± {left**0.5 * error:.3g}"
-    if cause:
-        raise ValueError(
-            f"The cost does not hold the constraint {value:g} ± {error:g} on {name!r}: "
-            f"{cause}. Give the value and the error of its independent Gaussian term."
-        )
+        raise _not_held(name, value, error, found)
+    if left > _SWAMPED**2:
+        return []
+    return [
+        f"The constraint on {name!r} is {value:g} ± {error:g}, but {found}. If the "
+        "cost holds a tighter term, as for a luminosity, that one stays independent "
+        "and the errors may be too narrow. Check its value and its error."
+    ]
+
+
+def _not_held(name: str, value: float, error: float, cause: str) -> ValueError:
+    return ValueError(
+        f"The cost does not hold the constraint {value:g} ± {error:g} on {name!r}: "
+        f"{cause}. Give the value and the error of its independent Gaussian term."
+    )
 
 
 def with_their_blocks(

@@ -8,7 +8,7 @@ import iminuit
 import numpy as np
 from iminuit.cost import Cost, CostSum
 
-from ..._basics import Floats, behind
+from ..._basics import Floats, behind, warn
 from ..._covariance import DefaultName
 from ..._model import Point, attempt
 from ..compat import adapter
@@ -78,6 +78,8 @@ def cost_like(
         function.removed = (
             removed if is_one_block else with_their_blocks(removed, function, point)
         )
+        for doubt in removed.doubts:
+            warn(doubt)
     return derated_cost(CostSum(cost, *constraints)) if constraints else cost
 
 

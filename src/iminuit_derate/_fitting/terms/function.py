@@ -24,7 +24,7 @@ from ..._covariance import (
     distinct,
     factorise,
 )
-from ..._model import CostBlocks, Inconsistent, Pulls, Term, unit_errors
+from ..._model import CostBlocks, Inconsistent, Inherited, Pulls, Term, unit_errors
 from ..._results import Options
 from .base import overrides
 from .objective import Derated, Summand
@@ -59,6 +59,7 @@ class Removed(NamedTuple):
     positions: Indices  # among its parameters
     values: Floats
     errors: Floats
+    doubts: tuple[str, ...]  # about whether it holds them
 
     def pulls(self, args: Arguments) -> Floats:
         """Return the pull of each term."""
@@ -286,6 +287,7 @@ class CostFunction(Derated):
             errors=factorise(unit_errors(self.knowledge, codes)),
             positions=range(count),
             faults=self._faults,
+            inherited=Inherited(doubts=self.removed.doubts if self.removed else ()),
         )
         return [term]
 

@@ -23,7 +23,7 @@ class Rows(NamedTuple):
 
 
 class Inherited(NamedTuple):
-    """What a term that is an earlier result brings along."""
+    """What a term that comes from an earlier fit brings along."""
 
     parameters: tuple[str, ...] = ()
     unsure: tuple[str, ...] = ()  # those that may have been its own nuisance parameters
