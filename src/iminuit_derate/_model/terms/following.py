@@ -15,102 +15,17 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..._basics import Arguments, Floats
-from ..._covariance import Component, Knowledge, factorise
+from ..._covariance import factorise
 from .adjusting import Move, errors_of_adjusted, is_shared
 from .points import Points
-from .slopes import point_moved_by_others, slopes_in_x, value_at
+from .slopes import point_moved_by_others, value_at
 from .term import Curve, Drawn, Term
-
-_FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
-
-
-class Unscaled(NamedTuple):
-    """A data set before its errors are scaled."""
-
-    x: Floats  # a row per coordinate
-    knowledge: Knowledge
-    model: Callable[[Floats, Arguments], Floats]
-    gradient: Callable[[Floats, Arguments], Floats] | None
-
-    def bars(self, axis: int) -> Floats:
-        """Return each point's total error in one coordinate: a row for each side."""
-        own = [
-            (c.signed(self.x[axis]) if c.is_relative else c).bars
-            for c in self.knowledge.components
-            if c.axis == axis
-        ]
-        return np.asarray(
-            np.hypot.reduce([np.zeros((2, self.x.shape[1])), *own], axis=0)
-        )
-
-    def slopes(self, x: Floats, args: Arguments, centre: Floats) -> Floats:
-        """Return the model's slopes at some coordinates: 0 where x has no error."""
-        slopes = np.zeros_like(x)
-        for axis in {c.axis for c in self.knowledge.components if c.axis is not None}:
-            errors = np.zeros_like(x)
-            errors[axis] = self.bars(axis).mean(0)
-            slopes[axis] = slopes_in_x(
-                lambda at: self.model(at, args), x, centre, errors
-            )
-        return slopes
-
-    def scaled(self, x: Floats, prediction: Floats, slopes: Floats) -> Knowledge:
-        """Return the errors of the residuals, for the model and its slopes at x."""
-
-        def scaled(part: Component) -> Component:
-            if part.axis is not None:  # a true x above the measured one lowers them
-                size = x[part.axis] if part.is_relative else 1
-                return part.signed(-slopes[part.axis] * size)
-            return part.signed(prediction) if part.is_relative else part
-
-        return replace(
-            self.knowledge, components=tuple(map(scaled, self.knowledge.components))
-        )
-
-    def frozen(
-        self, adjusted: Floats, prediction: Floats, slopes: Floats
-    ) -> dict[str, Any]:
-        """Return the fields of a term that depend on where it is frozen."""
-        least = _FLAT * np.abs(slopes).max(1, keepdims=True)
-        slopes = np.where(np.abs(slopes) < least, least, slopes)
-        offset = (slopes * (self.x - adjusted)).sum(0)
-        return {
-            "errors": factorise(self.scaled(adjusted, prediction, slopes)),
-            "predict": partial(_predict, self.model, adjusted, offset),
-            "gradient": self.gradient and partial(self.gradient, adjusted),
-            "unscaled": self,
-            "adjusted": adjusted,
-            "slopes": slopes,
-        }
-
-    def first_guess(self, observed: Floats, args: Arguments) -> dict[str, Any]:
-        """Return those fields for a first pass, from values that may be far off."""
-        centre = value_at(lambda at: self.model(at, args), self.x)
-        slopes = np.nan_to_num(self.slopes(self.x, args, centre))
-        lacking = self.scaled(self.x, observed, slopes).total == 0
-        size = np.abs(observed).max() or 1.0
-        widths = np.ptp(self.x, axis=1, keepdims=True)
-        typical = size / np.where(widths > 0, widths, 1)
-        fields = self.frozen(
-            self.x,
-            np.where(lacking, size, observed),
-            np.where(lacking, typical, slopes),
-        )
-        return fields | {"last_move": Move(0 * self.x)}
-
-
-def _predict(
-    model: Callable[[Floats, Arguments], Floats],
-    x: Floats,
-    offset: Floats,
-    args: Arguments,
-) -> Floats:
-    return model(x, args) + offset
+from .unscaled import Unscaled
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
