@@ -143,6 +143,21 @@ def errors_in_x(rng, rho):
     return Toy(cost.fit(10, 2), "tau", 2)
 
 
+def energy_scale(rng, rho):
+    """A precise peak, whose two blocks each have a scale of x that is good to 1 %."""
+
+    def peak(x, centre, width):
+        return 100 * np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+    x = np.tile(np.linspace(8, 12, 9), 2)
+    blocks = np.repeat([0, 1], 9)
+    measured = x * (1 + 0.01 * twins(rng, rho, 1)[blocks, 0])
+    y = peak(x, 10, 1) + rng.normal(size=18)
+    scale = Covariance.source(0.01, blocks).relative()
+    cost = DeratedLeastSquares(measured, y, Covariance.known(1), peak, xerror=scale)
+    return Toy(cost.fit(10, 1), "centre", 10)
+
+
 STUDIES = {
     "A decay, by least squares": gaussian("least squares"),
     "The same as a likelihood": gaussian("likelihood"),
@@ -152,6 +167,7 @@ STUDIES = {
     "Nuisance parameters with a range": nuisances,
     "Scale errors of 5 %": normalisation,
     "Errors in x": errors_in_x,
+    "A peak with scales of x": energy_scale,
 }
 
 

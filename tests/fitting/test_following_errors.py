@@ -9,9 +9,10 @@ import astropy.units as u
 import iminuit
 import numpy as np
 import pytest
+from iminuit.cost import NormalConstraint
 from problems import line
 from pytest import approx
-from scipy.optimize import least_squares
+from scipy.optimize import approx_fprime, least_squares
 
 from iminuit_derate import (
     Asymmetric,
@@ -360,3 +361,65 @@ def test_passes_settle_at_the_kink_of_an_asymmetric_error():
     fixed = sides + Covariance.known(0.01 * line(x, *m.values))
     assert m.valid
     assert m.fval == approx(DeratedLeastSquares(x, y, fixed, line).fit(5, 2).fval, 1e-3)
+
+
+def gauss(x, centre, width):
+    return 100 * np.exp(-0.5 * ((x - centre) / width) ** 2)
+
+
+def gauss_gradient(x, centre, width):
+    pull = (x - centre) / width
+    return gauss(x, centre, width) * np.array([pull, pull**2]) / width
+
+
+def scaled_spectra(size):
+    """Return a precise peak in two blocks, whose x have scale errors of this size."""
+    true = np.linspace(7, 13, 40)
+    blocks = np.arange(40) % 2
+    y = gauss(true, 10, 1) + np.random.default_rng(0).normal(size=40)
+    return true * (1 + size * np.array([0.8, -0.3])[blocks]), y, blocks
+
+
+@pytest.mark.parametrize("form", ["plain", "gradient", "array", "sum"])
+@pytest.mark.parametrize("size", [0.003, 0.01, 0.03])
+def test_shared_scale_of_x_is_the_fit_with_its_nuisance_parameters(size, form):
+    x, y, blocks = scaled_spectra(size)
+    scale = Covariance.source(size, blocks, correlation=0.5).relative()
+    model = (lambda x, p: gauss(x, *p)) if form == "array" else gauss
+    grad = gauss_gradient if form == "gradient" else None
+    cost = DeratedLeastSquares(
+        x, y, Covariance.known(1), model, xerror=scale, grad=grad
+    )
+    if form == "sum":
+        cost = NormalConstraint("other", 0, 1) + cost
+    start = [[10, 1]] if form == "array" else [0, 10, 1][form != "sum" :]
+    m = Minuit(cost, *start).migrad()
+    name = m.parameters[-2]
+
+    def chi2(centre, width, s, t):
+        true = x / (1 + size * np.array([s, t])[blocks])
+        return (
+            np.sum((y - gauss(true, centre, width)) ** 2)
+            + (s * s - s * t + t * t) / 0.75
+        )
+
+    right = iminuit.Minuit(chi2, 10, 1, 0, 0).migrad().minos("centre", cl=3)
+    error = right.errors[0]
+    assert m.values[name] == approx(right.values[0], abs=0.05 * error)
+    assert m.errors[name] == approx(error, rel=0.02)
+    ours, theirs = m.minos(name, cl=3).merrors[name], right.merrors["centre"]
+    assert ours.upper - ours.lower == approx(theirs.upper - theirs.lower, rel=0.02)
+    assert m.test(**{name: m.values[name] - 3 * error}).sigmas == approx(3, rel=0.02)
+    if grad:
+        away = np.array(m.values) + m.errors
+        numerical = approx_fprime(away, lambda p: cost(*p), 1e-8)
+        assert cost.grad(*away) == approx(numerical, rel=1e-3)
+
+
+def test_reweighted_fit_keeps_a_shared_scale_of_x():
+    x, y, blocks = scaled_spectra(0.01)
+    scale = Covariance.source({0: 0.01, 1: 0.02}, blocks).relative()
+    m = DeratedLeastSquares(x, y, Covariance.known(1), gauss, xerror=scale).fit(10, 1)
+    best = m.reweighted("centre").minos()
+    found = best.merrors["centre"]
+    assert [best.errors[0], -found.lower, found.upper] == approx([0.1] * 3, rel=0.03)

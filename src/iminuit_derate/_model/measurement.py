@@ -11,7 +11,7 @@ import numpy as np
 
 from .._basics import Arguments, Flags, Floats, Indices, listed
 from .._covariance import Comparison, Coupling, ResidualMap, Weighting
-from .jacobian import Inconsistent, attempt
+from .jacobian import Inconsistent, Point, attempt
 from .terms import Rows, Term
 
 
@@ -95,6 +95,20 @@ class Measurement(Comparison):
             return self
         terms = [term.updated(self.arguments(term, values)) for term in self.terms]
         return Measurement(terms, self.array_call)
+
+    def drifting(self, point: Point, jacobian: Floats) -> Measurement:
+        """Return the measurement with `Term.drifting` terms, given its Jacobian."""
+        columns = np.zeros((len(jacobian), len(point.values)))
+        columns[:, point.free] = jacobian
+        other = copy(self)
+        other.terms = [
+            term.drifting(
+                self.arguments(term, point.values),
+                columns[rows] if self.array_call else columns[rows][:, term.positions],
+            )
+            for term, rows in zip(self.terms, self.rows, strict=True)
+        ]
+        return other
 
     def toy(self, values: Floats, variables: Floats) -> Measurement:
         """Return the measurement with data drawn at these values, given its ξ."""

@@ -1,10 +1,8 @@
 """The χ² of one table of points, and its terms for a fit."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
-from typing import cast
 
 import numpy as np
 from iminuit.cost import chi2
@@ -180,10 +178,13 @@ class Dataset(DataTable):
         if not len(self.index):
             return np.zeros(np.size(args))
         points, comparison = self.compared(args)
-        x = points.adjusted if isinstance(points, FollowingPoints) else self.used.T[:-2]
-        return comparison.chi2_gradient(
-            points.predict(args), self.gradient_at(x, args).T
-        )
+        slopes = self._gradient_of(points)(args)
+        return comparison.chi2_gradient(points.predict(args), slopes.T)
+
+    def _gradient_of(self, points: "Term | Dataset") -> Callable[[Arguments], Floats]:
+        if self.grad and isinstance(points, FollowingPoints):
+            return points.model.gradient
+        return self.predict_gradient
 
     def bound(self) -> float:
         if self._bound is None or self.follows_model:
@@ -196,9 +197,7 @@ class Dataset(DataTable):
             return []
         if frozen := self._frozen_term:
             frozen.errors.announce()
-            gradient = self.grad and partial(
-                self.gradient_at, cast(FollowingPoints, frozen).adjusted
-            )
+            gradient = self._gradient_of(frozen) if self.grad else None
             return [replace(frozen, positions=range(count), gradient=gradient)]
         self._check_finite()
         term = Points(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats
+from ..._basics import Arguments, Floats
 from ..._covariance import Component, Knowledge
 
 _WHOLE_MOVES = 5  # at first the parameters still change, and most fits need no more
@@ -26,6 +26,30 @@ class Move(NamedTuple):
         ratio = np.divide(wanted, self.wanted, 0 * wanted, where=self.wanted != 0)
         part = self.part / (1 - np.clip(ratio, -9, 0.5))  # the secant rule
         return Move(wanted, np.minimum(part, 1), self.number + 1)
+
+
+class Drift(NamedTuple):
+    """How x̂ follows the parameters, as far as correlated errors of x let it.
+
+    If a peak moves, a shared scale of x can move with it at little cost. Were x̂ frozen,
+    the χ² would only allow for that to first order, and be far too steep.
+    """
+
+    origin: Floats  # the parameter values at which it has not moved
+    rates: Floats  # by coordinate, point and parameter
+    reach: Floats  # the largest shift, so that x̂ stays where the model holds
+
+    def _unlimited(self, args: Arguments) -> Floats:
+        return np.asarray(self.rates @ (np.ravel(args) - self.origin))
+
+    def shifts(self, args: Arguments) -> Floats:
+        """Return how far x̂ has moved, a row per coordinate."""
+        return np.asarray(np.clip(self._unlimited(args), -self.reach, self.reach))
+
+    def derivatives(self, args: Arguments, slopes: Floats) -> Floats:
+        """Return those of slopes × shifts, a row per parameter."""
+        is_free = np.abs(self._unlimited(args)) < self.reach
+        return np.asarray(np.einsum("aip,ai->pi", self.rates, slopes * is_free))
 
 
 def is_shared(part: Component) -> bool:

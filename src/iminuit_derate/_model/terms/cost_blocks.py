@@ -118,6 +118,9 @@ class CostBlocks(Term):
     def updated(self, args: Arguments) -> Term:
         return self
 
+    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+        return self
+
     def blurred(self, side: int) -> Term:
         return self
 

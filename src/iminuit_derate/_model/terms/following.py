@@ -19,22 +19,22 @@ from typing import Any
 
 import numpy as np
 
-from ..._basics import Arguments, Floats
+from ..._basics import Arguments, Flags, Floats
 from ..._covariance import factorise
-from .adjusting import Move, errors_of_adjusted, is_shared
+from .adjusting import Drift, Move, errors_of_adjusted, is_shared
 from .points import Points
 from .slopes import point_moved_by_others, value_at
 from .term import Curve, Drawn, Term
-from .unscaled import Unscaled
+from .unscaled import Straightened
+
+_REACH = 10  # errors of x
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FollowingPoints(Points):
     """Such points, with the prediction and its slopes frozen."""
 
-    unscaled: Unscaled
-    adjusted: Floats  # x̂
-    slopes: Floats
+    model: Straightened
     last_move: Move
     is_pointwise: bool = False  # whether it was seen that each point has only its own x
 
@@ -43,45 +43,61 @@ class FollowingPoints(Points):
         axes = np.array(
             [-1 if c.axis is None else c.axis for c in self.errors.components]
         )
-        shifts = np.zeros_like(self.slopes)
+        shifts = np.zeros_like(self.model.slopes)
         for axis in set(axes.tolist()) - {-1}:
             np.divide(
                 moves(axes == axis),
-                self.slopes[axis],
+                self.model.slopes[axis],
                 shifts[axis],
-                where=self.slopes[axis] != 0,
+                where=self.model.slopes[axis] != 0,
             )
         return shifts
 
-    def updated(self, args: Arguments) -> Term:
-        data = self.unscaled
+    def _adjustment(self, residuals: Floats, among: Flags | bool = True) -> Floats:
+        """Return the shifts of x that explain their share of some residuals."""
         errors = self.errors
-        model = partial(_at, data.model, args)
-        predicted = self.predict(args)
-        residuals = -errors.residual_map.symmetric(predicted - self.observed)
         weights = errors.weighting.weights(errors.weighting.whiten(residuals))
-        wanted = data.x + self._along_x(lambda chosen: errors.share(chosen, weights))
-        move = self.last_move.next(wanted - self.adjusted)
-        adjusted = self.adjusted + move.part * move.wanted
-        prediction = predicted
-        if self.slopes.any():
+        return self._along_x(lambda chosen: errors.share(chosen & among, weights))
+
+    def updated(self, args: Arguments) -> Term:
+        data = self.model.data
+        model = partial(_at, data.model, args)
+        before = self.model.x_at(args)
+        prediction = self.predict(args)
+        residuals = -self.errors.residual_map.symmetric(prediction - self.observed)
+        move = self.last_move.next(data.x + self._adjustment(residuals) - before)
+        adjusted = before + move.part * move.wanted
+        if self.model.slopes.any():
             prediction = value_at(model, adjusted)
             if np.isnan(prediction).any():  # x̂ has left the model's range
-                adjusted = np.where(np.isnan(prediction), self.adjusted, adjusted)
+                adjusted = np.where(np.isnan(prediction), before, adjusted)
                 prediction = value_at(model, adjusted)
         slopes = data.slopes(adjusted, args, prediction)
         if not self.is_pointwise:
             self._check_pointwise(model, adjusted, prediction)
         self._check(args, adjusted, prediction, slopes)
-        fields = data.frozen(adjusted, prediction, slopes)
+        drift = self.model.drift and self.model.drift._replace(origin=np.ravel(args))
+        fields = data.frozen(adjusted, prediction, slopes, drift)
         fields["gradient"] = self.gradient and fields["gradient"]
         # Where the model is flat, the check has shown nothing.
         return replace(self, is_pointwise=bool(slopes.any()), last_move=move, **fields)
 
+    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+        parts = self.errors.components
+        tied = np.array([c.axis is not None and not c.is_diagonal for c in parts])
+        if not tied.any():
+            return self
+        rates = np.stack([self._adjustment(-slopes, tied) for slopes in jacobian.T], -1)
+        bars = [self.model.data.bars(axis).max(0) for axis in range(len(rates))]
+        drift = Drift(np.ravel(args), rates, _REACH * np.array(bars))
+        model = replace(self.model, drift=drift)
+        gradient = self.gradient and model.gradient
+        return replace(self, model=model, predict=model, gradient=gradient)
+
     def _check_pointwise(
         self, model: Callable[[Floats], Floats], x: Floats, prediction: Floats
     ) -> None:
-        data = self.unscaled
+        data = self.model.data
         errors = np.array([data.bars(axis).mean(0) for axis in range(len(x))])
         if not errors.any():
             return
@@ -97,7 +113,7 @@ class FollowingPoints(Points):
         self, args: Arguments, x: Floats, prediction: Floats, slopes: Floats
     ) -> None:
         """Refuse a model that leaves a point without a slope, or without an error."""
-        data = self.unscaled
+        data = self.model.data
         place = data.knowledge.place
         lacking = ~np.isfinite(slopes).all(0) | ~np.isfinite(prediction)
         has_errors = np.any(
@@ -127,16 +143,17 @@ class FollowingPoints(Points):
 
     def blurred(self, side: int) -> Term:
         knowledge = self.errors.knowledge
-        errors = errors_of_adjusted(knowledge, self.slopes)
+        errors = errors_of_adjusted(knowledge, self.model.slopes)
         if not errors.any():
             return self
         signs = np.random.default_rng(0).choice([-side, side], errors.shape)
-        there = self.adjusted + signs * errors
-        offset = (self.slopes * (self.unscaled.x - self.adjusted)).sum(0)
+        data = self.model.data
+        shifts = signs * errors
 
-        def predict(args: Arguments) -> Floats:
-            model = partial(_at, self.unscaled.model, args)
-            return np.asarray(value_at(model, there) + offset)
+        def shifted(x: Floats, args: Arguments) -> Floats:
+            return value_at(partial(_at, data.model, args), x + shifts)
+
+        predict = replace(self.model, data=data._replace(model=shifted))
 
         # A shared source that is scaled at x̂ scatters with it, and so takes no part.
         fixed = tuple(
@@ -153,23 +170,24 @@ class FollowingPoints(Points):
 
     def toy(self, args: Arguments, variables: Floats) -> Term:
         errors = self.errors
-        truth = self.unscaled.model(self.adjusted, args)
+        true_x = self.model.adjusted
+        truth = self.model.data.model(true_x, args)
         in_x = self._along_x(
             lambda chosen: errors.root @ (variables * chosen[errors.owner])
         )
         observed = truth - errors.residual_map.real(-(errors.root @ variables))
-        observed -= (self.slopes * in_x).sum(0)
-        data = self.unscaled._replace(x=self.adjusted - in_x)
+        observed -= (self.model.slopes * in_x).sum(0)
+        data = self.model.data._replace(x=true_x - in_x)
         return replace(self, observed=observed, **data.first_guess(observed, args))
 
     def drawn(self, prediction: Floats) -> Drawn | None:
         curve = self.curve
-        if curve and (bars := self.unscaled.bars(0)).any():
+        if curve and (bars := self.model.data.bars(0)).any():
             curve = Curve(curve.x, curve.model, bars)
         return Drawn(self.observed, prediction, "y", curve)
 
     def assumptions(self, is_tested: bool) -> list[str]:
-        parts = self.unscaled.knowledge.components
+        parts = self.model.data.knowledge.components
         sentences = super().assumptions(is_tested)
         if any(part.is_relative for part in parts):
             sentences.append(

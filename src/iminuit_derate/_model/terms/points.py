@@ -55,6 +55,9 @@ class Points(Term):
     def updated(self, args: Arguments) -> Term:
         return self
 
+    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+        return self
+
     def blurred(self, side: int) -> Term:
         return self
 

@@ -115,6 +115,13 @@ class Term(ABC):
         """Return the term with such errors frozen anew, at these values."""
 
     @abstractmethod
+    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+        """Return the term whose adjusted x follow the parameters from these values.
+
+        `jacobian` has a column per argument.
+        """
+
+    @abstractmethod
     def blurred(self, side: int) -> Term:
         """Return the term with each adjusted x one of its own errors away, or itself.
 

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._basics import Arguments, Floats
 from ..._covariance import Component, Knowledge, factorise
-from .adjusting import Move
+from .adjusting import Drift, Move
 from .slopes import slopes_in_x, value_at
 
 _FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
@@ -61,19 +60,21 @@ class Unscaled(NamedTuple):
         )
 
     def frozen(
-        self, adjusted: Floats, prediction: Floats, slopes: Floats
+        self,
+        adjusted: Floats,
+        prediction: Floats,
+        slopes: Floats,
+        drift: Drift | None = None,
     ) -> dict[str, Any]:
         """Return the fields of a term that depend on where it is frozen."""
         least = _FLAT * np.abs(slopes).max(1, keepdims=True)
         slopes = np.where(np.abs(slopes) < least, least, slopes)
-        offset = (slopes * (self.x - adjusted)).sum(0)
+        model = Straightened(self, adjusted, slopes, drift)
         return {
             "errors": factorise(self.scaled(adjusted, prediction, slopes)),
-            "predict": partial(_predict, self.model, adjusted, offset),
-            "gradient": self.gradient and partial(self.gradient, adjusted),
-            "unscaled": self,
-            "adjusted": adjusted,
-            "slopes": slopes,
+            "predict": model,
+            "gradient": self.gradient and model.gradient,
+            "model": model,
         }
 
     def first_guess(self, observed: Floats, args: Arguments) -> dict[str, Any]:
@@ -92,10 +93,31 @@ class Unscaled(NamedTuple):
         return fields | {"last_move": Move(0 * self.x)}
 
 
-def _predict(
-    model: Callable[[Floats, Arguments], Floats],
-    x: Floats,
-    offset: Floats,
-    args: Arguments,
-) -> Floats:
-    return model(x, args) + offset
+@dataclass(frozen=True, eq=False)
+class Straightened:
+    """The prediction f(x̂) + f′ (x - x̂), with frozen slopes f′."""
+
+    data: Unscaled
+    adjusted: Floats  # x̂
+    slopes: Floats
+    drift: Drift | None = None
+
+    def x_at(self, args: Arguments) -> Floats:
+        """Return x̂ for some parameter values."""
+        return self.adjusted + self.drift.shifts(args) if self.drift else self.adjusted
+
+    def __call__(self, args: Arguments) -> Floats:
+        x = self.x_at(args)
+        rest = np.einsum("ij,ij->j", self.slopes, self.data.x - x)
+        return np.asarray(self.data.model(x, args) + rest)
+
+    def gradient(self, args: Arguments) -> Floats:
+        """Return its derivatives, from those that the model supplies."""
+        data = self.data
+        assert data.gradient is not None
+        x = self.x_at(args)
+        gradient = data.gradient(x, args)
+        if self.drift:
+            change = data.slopes(x, args, data.model(x, args)) - self.slopes
+            gradient = gradient + self.drift.derivatives(args, change)
+        return gradient
