@@ -200,8 +200,17 @@ def test_errors_that_follow_a_line_give_the_answers_of_fixed_ones(kind):
     if kind == "x":
         options = {"yerror": stat, "xerror": small}
     m = DeratedLeastSquares(p.x, p.y, model=line, **options).fit(1, 2)
-    scale = m.values["b"] + 0 * p.x if kind == "x" else line(p.x, *m.values)
-    errors = stat + Covariance.source(0.02 * scale, p.blocks, correlation=(0, 1))
-    expected = answers(DeratedLeastSquares(p.x, p.y, errors, line).fit(1, 2), "b")
+
+    def fixed_at(a, b):
+        scale = b + 0 * p.x if kind == "x" else line(p.x, a, b)
+        errors = stat + Covariance.source(0.02 * scale, p.blocks, correlation=(0, 1))
+        return DeratedLeastSquares(p.x, p.y, errors, line)
+
+    expected = answers(fixed_at(*m.values).fit(1, 2), "b")
+    # A test has the errors of the values that it tests, if those are larger.
+    tested = round(m.values["b"] + 2.5 * m.derating.errors["b"], 2)
+    held = Minuit(fixed_at(*m.values), 1, 2).fixto("b", tested).migrad()
+    there = fixed_at(*held.values).fit(1, 2).test(b=tested)
+    expected["test"] = np.minimum(expected["test"], [there.delta_chi2, there.sigmas])
     for answer, found in answers(m, "b").items():
         assert np.array(found) == approx(np.array(expected[answer]), rel=0.02), answer

@@ -423,3 +423,12 @@ def test_reweighted_fit_keeps_a_shared_scale_of_x():
     best = m.reweighted("centre").minos()
     found = best.merrors["centre"]
     assert [best.errors[0], -found.lower, found.upper] == approx([0.1] * 3, rel=0.03)
+
+
+@pytest.mark.parametrize("reweight", [False, True])
+def test_significance_has_the_larger_of_the_errors_here_and_there(reweight):
+    m = average([10, 10], Covariance(0.1).relative())
+    m = m.reweighted("mean") if reweight else m
+    assert m.test(mean=13).sigmas == approx(3 / 1.3, rel=1e-3)
+    assert m.test(mean=7).sigmas == approx(3, rel=1e-3)
+    assert m.test(mean=0).sigmas == approx(10, rel=1e-3)

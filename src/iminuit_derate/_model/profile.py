@@ -5,14 +5,14 @@ point is avoided, and a result that it may have cut short is marked as not `foun
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._basics import Floats, scipy, unit_columns
 from .descent import NOTICEABLE, descend, newton_step
-from .linear import Linearisation, linearise
+from .linear import Linearisation, linearise, weighted_as
 from .measurement import Measurement
 
 _TOLERANCE = 1e-4  # of a crossing, in units of the parabolic estimate
@@ -54,6 +54,25 @@ class Profile:
         """Return the Δχ² that a linear model would have at an offset."""
         pulls = self._pulls(offset)
         return float(pulls @ pulls)
+
+    def easing(self, offset: Floats, values: Floats) -> float:
+        """Return the part of a rise that is left with the errors at other values.
+
+        That is less than 1 only if they follow the model, and are larger there.
+        """
+        plain = self.measurement.unweighted or self.measurement
+        if not plain.follows_model or not offset.any():
+            return 1.0
+        try:
+            there = weighted_as(plain.updated(values), self.linear)
+        except ValueError:  # the model has no slope there, or leaves no error
+            return 1.0
+        here = weighted_as(plain, self.linear)
+        # Other errors also give another best fit.
+        moved = (there.goal @ there.response - here.goal @ here.response)[self.scanned]
+        before = replace(self, linear=here).parabolic_rise(offset)
+        after = replace(self, linear=there).parabolic_rise(offset - moved)
+        return min(after / before, 1.0)
 
     def rise(self, offset: Floats) -> float:
         """Return Δχ² at an offset of the scanned parameters."""

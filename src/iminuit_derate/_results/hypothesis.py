@@ -37,7 +37,8 @@ class ParameterTest(Displayed):
     values : mapping
         The tested values, by name.
     delta_chi2 : float
-        The rise of the χ² there, minimised over the other free parameters.
+        The rise of the χ² there, minimised over the other free parameters. Errors
+        that depend on the model are taken there, if that makes them larger.
     ndof : int
         The number of tested parameters.
     naive_pvalue : float

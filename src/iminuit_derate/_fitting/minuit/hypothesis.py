@@ -16,7 +16,7 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
     """Test the values. Curved models get two fits, since a high Δχ² overstates."""
     profile = fit.profile(*values)
     offsets = offsets_of(fit, values)
-    rise, found, _ = profile.lowest(offsets)
+    rise, found, there = profile.lowest(offsets)
     parabolic = profile.parabolic_rise(offsets)
     is_curved = abs(rise - parabolic) > NOTICEABLE
     if is_curved and len(values) < len(fit.factors) and fit.trusted:
@@ -29,7 +29,10 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
             "p-value may be too small. Does the model raise an exception or give NaN "
             "there? If it ends there, set limits."
         )
-    test = judge(fit, values, rise, parabolic)
+    eased = profile.easing(offsets, there)
+    # A rise below the parabola may hold that effect already, as x̂ follows the values.
+    rise = min(rise, eased * max(rise, parabolic))
+    test = judge(fit, values, rise, eased * parabolic)
     doubts += test.doubts
     for doubt in doubts:
         warn(doubt)
