@@ -6,6 +6,7 @@ from pathlib import Path
 
 import iminuit
 import numpy as np
+import pandas as pd
 import pytest
 from iminuit.cost import LeastSquares, NormalConstraint
 from pytest import approx
@@ -228,3 +229,24 @@ def test_constraint_far_wider_than_the_one_in_the_cost_is_a_doubt():
     assert right.warnings == []
     with pytest.warns(DeratingWarning, match="'l.' is 0 ± 1, but the fit gives"):
         assert "too narrow" in derated(0, 1).to_text()
+
+
+@pytest.mark.parametrize("old", [NormalConstraint, DeratedConstraint])
+def test_constraint_beside_the_one_that_it_replaces_is_a_doubt(old):
+    def fit(value):
+        cost = DeratedCost(counts, poi="mu") + DeratedConstraint(NAMES, 0, 1)
+        return (cost + old(["t0", "t2"], [value] * 2, [1, 1])).fit(1, 0, 0, 0)
+
+    with pytest.warns(DeratingWarning, match="'t0', 't2' is constrained twice"):
+        assert fit(0).summary().warnings
+    assert fit(0.2).summary().warnings == []  # a second measurement
+
+
+def test_constraint_notices_labels_in_another_order():
+    backwards = pd.Series({"b": 1.0, "a": 2.0})
+    with pytest.warns(DeratingWarning, match="value has the labels of args in another"):
+        DeratedConstraint(["a", "b"], backwards, 1)
+    with pytest.warns(DeratingWarning, match="error has the labels of args in another"):
+        DeratedConstraint(["a", "b"], 0, backwards)
+    with pytest.raises(ValueError, match="no order"):
+        DeratedConstraint({"a", "b"}, [0, 1], 1)

@@ -40,6 +40,7 @@ def assess(
             *blur(fit),
             *doubts_about_test(fit),
             *_merged_nuisances(measurement),
+            *_constrained_twice(measurement, linear),
         ]
     )
 
@@ -86,6 +87,34 @@ def _merged_nuisances(measurement: Measurement) -> Iterator[str]:
             "now fitted as one. It is not known to be of interest in each, and may be "
             "a nuisance parameter of its own. Leave it out with Summary.cost("
             "parameters=[...]), or confirm it with a mapping from name to name."
+        )
+
+
+def _constrained_twice(
+    measurement: Measurement, linear: Linearisation
+) -> Iterator[str]:
+    """Yield a message if another term repeats a constraint's value and error."""
+    point = linear.point
+    seen: Counter[tuple[int, float, float]] = Counter()
+    constrained = set()
+    for term, rows in zip(measurement.terms, measurement.rows, strict=True):
+        if term.inputs is None or len(term.inputs) > len(point.values):
+            continue
+        own = set()
+        columns = linear.slopes[rows], term.inputs, term.errors.knowledge.total
+        for slopes, value, error in zip(*columns, strict=True):
+            if np.count_nonzero(slopes) == 1 and np.isclose(slopes.sum(), 1):
+                own.add((int(slopes.argmax()), value, float(f"{error:.4g}")))
+        seen.update(own)
+        if any(part.apart for part in term.errors.components):
+            constrained |= own
+    twice = [key[0] for key in constrained if seen[key] > 1]
+    if twice:
+        names = point.listed(np.isin(np.arange(len(point.free)), twice))
+        yield (
+            f"Parameter {names} is constrained twice, to the same value and error, so "
+            "the errors are too narrow. A DeratedConstraint takes the place of the "
+            "independent one: remove that from the sum."
         )
 
 

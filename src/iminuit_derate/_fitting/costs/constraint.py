@@ -9,7 +9,17 @@ import numpy as np
 from iminuit.cost import Cost, NormalConstraint
 from numpy.typing import ArrayLike
 
-from ..._basics import Arguments, Floats, Labels, as_floats, behind, listed, pyplot
+from ..._basics import (
+    Arguments,
+    Floats,
+    Labels,
+    as_floats,
+    behind,
+    labels_of,
+    listed,
+    pyplot,
+    warn_if_reordered,
+)
 from ..._covariance import (
     Asymmetric,
     Correlation,
@@ -58,11 +68,15 @@ class DeratedConstraint(FittableCost, Cost):
         correlation: Correlation = None,
         name: str | None = None,
     ) -> None:
+        if isinstance(args, set | frozenset):
+            raise ValueError("args is a set, which has no order. Give a list.")
         self._names = [args] if isinstance(args, str) else list(args)
         is_text = all(isinstance(own, str) for own in self._names)
         if not self._names or not is_text or len(set(self._names)) < len(self._names):
             raise ValueError(f"args={self._names!r} must name each parameter once.")
         self._name = name or f"constraint on {', '.join(self._names)}"
+        for what, given in (("value", value), ("error", error)):
+            warn_if_reordered(labels_of(given), what, self._names, "args")
         self._inner = Constraint(
             self._values(value), self._errors(error, correlation, name)
         )
