@@ -135,6 +135,12 @@ def test_columns_warn_that_they_are_uncorrelated_within_a_block():
     assert labelled.errors[0] == approx(average(TABLE.value, errors).errors[0])
 
 
+def test_column_of_totals_gets_a_warning():
+    errors = TABLE[["stat", "scale"]].assign(total=[0.42, 0.45, 0.58])
+    with pytest.warns(DeratingWarning, match="'total' looks like the total"):
+        average(TABLE.value, errors)
+
+
 def test_columns_of_two_sides_are_no_sources():
     with pytest.raises(ValueError, match="pass Asymmetric"):
         average(TABLE.value, {"err_low": TABLE.stat, "err_high": TABLE.scale})

@@ -22,6 +22,7 @@ from ..._basics import (
 from ..._covariance import Covariance, partition
 
 _LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
+_ROUNDED = 0.03  # a published total may differ so much from that of its parts
 _ONE_SIDE = re.compile(
     r"(^|[\W_])(lo|low|lower|down|minus|hi|high|upper|up|plus)$", re.I
 )
@@ -98,9 +99,24 @@ def from_columns(
     parts = [
         Covariance(own, blocks, groups, name=str(head)) for head, own in columns.items()
     ]
+    _warn_of_total(dict(zip(columns, parts, strict=True)))
     if blocks is not None:
         _warn_of_shared_blocks(partition(behind(parts[0])))
     return sum(parts[1:], parts[0])
+
+
+def _warn_of_total(parts: Mapping[Hashable, Covariance]) -> None:
+    """Warn of a column that is the others added in quadrature."""
+    sizes = np.broadcast_arrays(*(behind(part).total for part in parts.values()))
+    if np.count_nonzero(np.any(sizes, axis=1)) < 3 or np.size(sizes[0]) < 2:
+        return
+    for i, head in enumerate(parts):
+        others = np.hypot.reduce(np.delete(sizes, i, axis=0))
+        if np.allclose(sizes[i], others, rtol=_ROUNDED, atol=0):
+            warn(
+                f"Column {head!r} looks like the total of the others, which would "
+                "count every error twice. If it is, leave it out."
+            )
 
 
 def _warn_of_shared_blocks(blocks: Labels) -> None:
