@@ -11,7 +11,15 @@ from astropy.table import Table
 from problems import line_cost
 from pytest import approx
 
-from iminuit_derate import Covariance, DeratingWarning, Minuit, Summary, average, plot
+from iminuit_derate import (
+    Asymmetric,
+    Covariance,
+    DeratingWarning,
+    Minuit,
+    Summary,
+    average,
+    plot,
+)
 
 TABLE = pd.DataFrame(
     {"value": [10.2, 10.9, 11.3], "stat": [0.3, 0.4, 0.3], "scale": [0.3, 0.2, 0.5]},
@@ -133,6 +141,15 @@ def test_columns_warn_that_they_are_uncorrelated_within_a_block():
         average(TABLE.value, errors, blocks=LABS)
     labelled = average(TABLE.value, errors, blocks=["a", "b", "c"])
     assert labelled.errors[0] == approx(average(TABLE.value, errors).errors[0])
+
+
+def test_column_may_be_asymmetric():
+    sides = Asymmetric(TABLE.scale, 2 * TABLE.scale)
+    m = average(TABLE.value, {"stat": TABLE.stat, "scale": sides})
+    same = average(TABLE.value, Covariance(TABLE.stat) + Covariance(sides))
+    assert m.derating.errors == approx(same.derating.errors)
+    with pytest.raises(ValueError, match="2 points"):
+        average(TABLE.value, {"stat": TABLE.stat, "scale": [0.1, 0.2]})
 
 
 def test_column_of_totals_gets_a_warning():

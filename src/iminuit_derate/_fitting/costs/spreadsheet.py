@@ -19,7 +19,7 @@ from ..._basics import (
     warn,
     warn_if_reordered,
 )
-from ..._covariance import Covariance, partition
+from ..._covariance import Asymmetric, Covariance, partition
 
 _LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
 _ROUNDED = 0.03  # a published total may differ so much from that of its parts
@@ -99,10 +99,11 @@ def from_columns(
     parts = [
         Covariance(own, blocks, groups, name=str(head)) for head, own in columns.items()
     ]
+    errors = sum(parts[1:], parts[0])
     _warn_of_total(dict(zip(columns, parts, strict=True)))
     if blocks is not None:
         _warn_of_shared_blocks(partition(behind(parts[0])))
-    return sum(parts[1:], parts[0])
+    return errors
 
 
 def _warn_of_total(parts: Mapping[Hashable, Covariance]) -> None:
@@ -132,6 +133,8 @@ def _warn_of_shared_blocks(blocks: Labels) -> None:
 
 
 def _blanks(column: Container, head: Hashable) -> Container:
+    if isinstance(column, Asymmetric):
+        return False  # it has checked itself
     try:
         return np.isnan(as_floats(column, f"Column {head!r}"))
     except ValueError:
