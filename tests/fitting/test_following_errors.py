@@ -8,6 +8,7 @@ from pathlib import Path
 import astropy.units as u
 import iminuit
 import numpy as np
+import pandas as pd
 import pytest
 from iminuit.cost import NormalConstraint
 from problems import line
@@ -432,3 +433,12 @@ def test_significance_has_the_larger_of_the_errors_here_and_there(reweight):
     assert m.test(mean=13).sigmas == approx(3 / 1.3, rel=1e-3)
     assert m.test(mean=7).sigmas == approx(3, rel=1e-3)
     assert m.test(mean=0).sigmas == approx(10, rel=1e-3)
+
+
+def test_covariance_of_x_is_checked_as_that_of_y():
+    y = pd.Series(Y, list("abcdefghij"))
+    backwards = Covariance(pd.Series(XERROR, y.index)[::-1])
+    with pytest.warns(DeratingWarning, match="xerror has the labels of y in another"):
+        DeratedLeastSquares(X, y, YERROR, line, xerror=backwards)
+    with pytest.raises(ValueError, match="but x has no unit"):
+        york(xerror=XERROR * u.m)

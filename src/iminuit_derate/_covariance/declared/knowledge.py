@@ -102,12 +102,12 @@ class Knowledge:
         numbers = self.components[0].points.tolist()
         return [self.names[i] for i in numbers] if self.names else list(numbers)
 
-    def in_unit(self, unit: Unit) -> "Knowledge":
-        """Return the knowledge in plain numbers of this unit."""
+    def in_unit(self, unit: Unit, of: str = "y") -> "Knowledge":
+        """Return the knowledge in plain numbers of the unit that `of` has."""
         components = [
             c
             if c.unit is None
-            else c.scaled(np.full(len(c), conversion(c.unit, unit, "The error")))
+            else c.scaled(np.full(len(c), conversion(c.unit, unit, "The error", of)))
             for c in self.components
         ]
         return replace(self, components=tuple(components))

@@ -170,7 +170,11 @@ class DataTable(Derated):
         """Replace the errors of the coordinates."""
         self._check_order(value, "xerror")
         size, columns = self.rows.shape
-        self._set_knowledge(self._of_y, read_x_errors(value, columns - 2, size))
+        errors = read_x_errors(value, columns - 2, size)
+        for own in errors.given:
+            if isinstance(own, Covariance):
+                warn_if_reordered(behind(own).order, "xerror", self._order, "y")
+        self._set_knowledge(self._of_y, errors)
         self.set_mask(self._chosen)
         self.warn_if_outgrown()
 

@@ -55,7 +55,7 @@ def x_components(
             continue
         try:
             knowledge = behind(own if isinstance(own, Covariance) else _like(own, of_y))
-            knowledge = knowledge.sized(size, "x").in_unit(unit)
+            knowledge = knowledge.sized(size, "x").in_unit(unit, "x")
         except ValueError as refusal:
             raise ValueError(f"In xerror: {refusal}") from None
         components += [replace(part, axis=axis) for part in knowledge.components]
