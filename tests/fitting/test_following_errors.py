@@ -442,3 +442,14 @@ def test_covariance_of_x_is_checked_as_that_of_y():
         DeratedLeastSquares(X, y, YERROR, line, xerror=backwards)
     with pytest.raises(ValueError, match="but x has no unit"):
         york(xerror=XERROR * u.m)
+
+
+def test_steps_that_the_slope_misses_get_a_warning():
+    def tabulated(x, a, b):
+        return a + b * np.round(x, 1) + 0.01 * x
+
+    x = np.arange(8.0)
+    cost = DeratedLeastSquares(x, 1 + 2 * x, 0.3, tabulated, xerror=0.2, blocks=0)
+    # The true errors are √(0.3² + 0.4²) / 0.3 times larger.
+    with pytest.warns(DeratingWarning, match="off by about 1.7 times"):
+        cost.fit(1, 1)

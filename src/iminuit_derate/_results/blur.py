@@ -1,11 +1,12 @@
 """Notice errors in x that are too large for orthogonal distance regression.
 
-It takes the adjusted x̂ for the true x, though x̂ still has an error δ. That has two
+It takes the adjusted x̂ for the true x, though x̂ still has an error δ. That has three
 effects, which more points do not average away (Fuller, Measurement Error Models, 1987):
 
 - A bent model is off by ½ f″ δ² on average, which biases the fit.
 - The scatter of x̂ looks like leverage. If it makes up a part N of the curvature of the
   χ², the true errors are larger by 1 / (1 - N).
+- What the slope at x̂ misses over δ, as the steps of a table, is noise with no error.
 """
 
 from collections.abc import Iterator
@@ -30,22 +31,15 @@ def blur(fit: Assessment) -> Iterator[str]:
     linear = weighted_as(ahead, fit.linear)
     values = linear.point.values
     there = ahead.predict(values)
+    opposite = plain.blurred(-1).predict(values)
 
-    bend = (there + plain.blurred(-1).predict(values)) / 2 - linear.prediction
-    bias = _pulls(ahead, linear, bend[:, None])[:, 0] @ linear.basis @ linear.response
-
-    step = 1 if linear.rough else _STEP
-    changes = []
-    for direction in linear.response:
-        moved = linear.point.moved(step * direction)
-        expected = linear.slopes @ (moved - values)[linear.point.free]
-        changes.append((ahead.predict(moved) - there - expected) / step)
-    scatter = _pulls(ahead, linear, np.transpose(changes))
-    parts, directions = np.linalg.eigh(scatter.T @ scatter)
-    growth = 1 / (1 - np.minimum(parts, _MOST_SCATTER)) ** 2 - 1
-    excess = growth @ (directions.T @ linear.response / fit.errors) ** 2
-
-    ratios = np.sqrt(1 + excess + (bias / fit.errors) ** 2)
+    # How each point moves each parameter, in units of its quoted error.
+    response = linear.response / fit.errors
+    weights = ahead.weighting.weights(linear.basis @ response)
+    bend = _usable(ahead, linear, (there + opposite) / 2 - linear.prediction)
+    missed = _usable(ahead, linear, (there - opposite) / 2)
+    scatter = _from_scatter(ahead, linear, there, response)
+    ratios = np.sqrt(1 + (bend @ weights) ** 2 + scatter + missed**2 @ weights**2)
     is_narrow = ratios > _TOO_NARROW
     if is_narrow.any():
         yield (
@@ -56,8 +50,24 @@ def blur(fit: Assessment) -> Iterator[str]:
         )
 
 
-def _pulls(plain: Measurement, linear: Linearisation, changes: Floats) -> Floats:
-    """Return columns of changes of the prediction in errors; none where it has none."""
-    usable = np.isfinite(changes) & ~plain.in_part[:, None]
-    stretched = plain.stretched(linear.prediction, np.where(usable, changes, 0))
-    return plain.weighting.whiten(stretched)
+def _from_scatter(
+    blurred: Measurement, linear: Linearisation, there: Floats, response: Floats
+) -> Floats:
+    """Return the variance that false leverage hides, given the blurred prediction."""
+    point = linear.point
+    step = 1 if linear.rough else _STEP
+    changes = []
+    for direction in linear.response:
+        moved = point.moved(step * direction)
+        expected = linear.slopes @ (moved - point.values)[point.free]
+        change = (blurred.predict(moved) - there - expected) / step
+        changes.append(blurred.weighting.whiten(_usable(blurred, linear, change)))
+    parts, directions = np.linalg.eigh(np.inner(changes, changes))
+    growth = 1 / (1 - np.minimum(parts, _MOST_SCATTER)) ** 2 - 1
+    return np.asarray(growth @ (directions.T @ response) ** 2)
+
+
+def _usable(blurred: Measurement, linear: Linearisation, change: Floats) -> Floats:
+    """Return how a change of the prediction moves the residuals; 0 where it is NaN."""
+    usable = np.isfinite(change) & ~blurred.in_part
+    return blurred.stretched(linear.prediction, np.where(usable, change, 0))

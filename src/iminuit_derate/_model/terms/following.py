@@ -148,12 +148,12 @@ class FollowingPoints(Points):
             return self
         signs = np.random.default_rng(0).choice([-side, side], errors.shape)
         data = self.model.data
-        shifts = signs * errors
 
-        def shifted(x: Floats, args: Arguments) -> Floats:
-            return value_at(partial(_at, data.model, args), x + shifts)
+        def or_nan(x: Floats, args: Arguments) -> Floats:
+            return value_at(partial(_at, data.model, args), x)
 
-        predict = replace(self.model, data=data._replace(model=shifted))
+        there = self.model.adjusted + signs * errors
+        predict = replace(self.model, data=data._replace(model=or_nan), adjusted=there)
 
         # A shared source that is scaled at x̂ scatters with it, and so takes no part.
         fixed = tuple(
