@@ -31,7 +31,7 @@ class PositivePartNear:
     """`positive_part` to first order around some matrices, and exact at those.
 
     In their eigenvectors, it multiplies each entry by the slope of max(λ, 0) between
-    its two eigenvalues (Daleckii and Krein; Higham, Functions of Matrices, 2008).
+    its two eigenvalues.
     """
 
     def __init__(self, matrices: Floats) -> None:

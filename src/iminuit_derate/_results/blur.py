@@ -1,7 +1,7 @@
 """Notice errors in x that are too large for orthogonal distance regression.
 
 It takes the adjusted x̂ for the true x, though x̂ still has an error δ. That has three
-effects, which more points do not average away (Fuller, Measurement Error Models, 1987):
+effects, which more points do not average away:
 
 - A bent model is off by ½ f″ δ² on average, which biases the fit.
 - The scatter of x̂ looks like leverage. If it makes up a part N of the curvature of the
