@@ -48,8 +48,7 @@ def covariance_by_set(
     """
     known = (admissible.root.T @ weights)[admissible.settled]
     variables = admissible.unsettled
-    parts = []
-    for points in sets:
-        loads = (admissible.root[points].T @ weights[points])[variables]
-        parts.append(loads.T @ admissible.ties.times(loads, variables, assumed=True))
+    loads = admissible.root.T.toarray()[variables]  # a column per point
+    tied = admissible.ties.times(loads, variables, assumed=True)
+    parts = [(loads[:, i] @ weights[i]).T @ (tied[:, i] @ weights[i]) for i in sets]
     return known.T @ known, np.array(parts)
