@@ -92,7 +92,7 @@ def _by_block(term: Factorisation) -> Weighting:
         ungrouped = Labels(np.full(len(blocks.names), UNGROUPED), [])
         cut = [
             replace(c, blocks=blocks, groups=ungrouped, margins=UNKNOWN, middle=0.0)
-            if c.signs is not None and not c.is_diagonal
+            if c.is_shared_source
             else c
             for c in knowledge.components
         ]

@@ -65,13 +65,9 @@ def peelle(fit: Assessment) -> Iterator[str]:
 
 def _fraction(part: Component, observed: Floats, prediction: Floats) -> float:
     """Return the largest fraction of the data that a shared source is, or else 0."""
-    if (
-        part.signs is None
-        or part.is_diagonal
-        or part.is_relative
-        or part.axis is not None
-    ):
+    if not part.is_shared_source or part.follows_model:
         return 0.0
+    assert part.signs is not None
     shift = part.sigma * part.signs
     size = np.linalg.norm(shift)
     # The fraction may differ between blocks, unless those are single points.

@@ -95,6 +95,16 @@ class Component:
         return not (self.patches or self.unsplit or self.has_middle or together)
 
     @property
+    def is_shared_source(self) -> bool:
+        """Whether it is a source that is assumed to move several points together."""
+        return self.signs is not None and not self.is_diagonal
+
+    @property
+    def follows_model(self) -> bool:
+        """Whether it is relative to the prediction, or an error of x."""
+        return self.is_relative or self.axis is not None
+
+    @property
     def is_complete(self) -> bool:
         """Whether all its correlations are known."""
         count = len(self.blocks.names)

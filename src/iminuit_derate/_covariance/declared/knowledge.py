@@ -50,14 +50,14 @@ class Knowledge:
 
     @property
     def bars_of_y(self) -> Floats:
-        """The same without the errors of x."""
+        """The `bars` without the errors of x."""
         own = [c.bars for c in self.components if c.axis is None]
         return np.asarray(np.hypot.reduce(own, axis=0))
 
     @property
     def follows_model(self) -> bool:
         """Whether some errors are relative to the prediction, or errors of x."""
-        return any(c.is_relative or c.axis is not None for c in self.components)
+        return any(c.follows_model for c in self.components)
 
     @property
     def is_diagonal(self) -> bool:

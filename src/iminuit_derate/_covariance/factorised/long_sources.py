@@ -33,11 +33,9 @@ def long_sources(knowledge: Knowledge) -> list[bool]:
     nothing = [False] * len(parts)
     if len(knowledge.total) <= most or knowledge.rule:
         return nothing
-    chosen = [p.signs is not None and not p.is_diagonal for p in parts]
-    sources = [p for p, is_chosen in zip(parts, chosen, strict=True) if is_chosen]
-    others = [
-        p.sigma for p, is_chosen in zip(parts, chosen, strict=True) if not is_chosen
-    ]
+    chosen = [p.is_shared_source for p in parts]
+    sources = [p for p in parts if p.is_shared_source]
+    others = [p.sigma for p in parts if not p.is_shared_source]
     is_long = any(
         p.has_middle or np.bincount(p.blocks.codes).max() > most for p in sources
     )

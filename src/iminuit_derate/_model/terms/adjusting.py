@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._basics import Arguments, Floats
-from ..._covariance import Component, Knowledge
+from ..._covariance import Knowledge
 
 _WHOLE_MOVES = 5  # at first the parameters still change, and most fits need no more
 
@@ -52,17 +52,12 @@ class Drift(NamedTuple):
         return np.asarray(np.einsum("aip,ai->pi", self.rates, slopes * is_free))
 
 
-def is_shared(part: Component) -> bool:
-    """Return whether a component is a source that moves several points together."""
-    return part.signs is not None and not part.is_diagonal
-
-
 def errors_of_adjusted(scaled: Knowledge, slopes: Floats) -> Floats:
     """Return the errors of x̂ that differ from point to point, a row per coordinate."""
     total = np.zeros(slopes.shape[1])
     from_x = np.zeros_like(slopes)
     for part in scaled.components:
-        if not is_shared(part):
+        if not part.is_shared_source:
             total = np.hypot(total, part.sigma)
             if part.axis is not None:
                 from_x[part.axis] = np.hypot(from_x[part.axis], part.sigma)

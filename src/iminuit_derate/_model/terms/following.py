@@ -21,7 +21,7 @@ import numpy as np
 
 from ..._basics import Arguments, Flags, Floats
 from ..._covariance import factorise
-from .adjusting import Drift, Move, errors_of_adjusted, is_shared
+from .adjusting import Drift, Move, errors_of_adjusted
 from .points import Points
 from .slopes import point_moved_by_others, value_at
 from .term import Curve, Drawn, Term
@@ -159,7 +159,7 @@ class FollowingPoints(Points):
         fixed = tuple(
             part
             for part in knowledge.components
-            if not is_shared(part) or not (part.is_relative or part.axis is not None)
+            if not (part.is_shared_source and part.follows_model)
         )
         term = replace(self, predict=predict, gradient=None)
         if len(fixed) < len(knowledge.components):
