@@ -118,12 +118,6 @@ class CostBlocks(Term):
     def updated(self, args: Arguments) -> Term:
         return self
 
-    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
-        return self
-
-    def blurred(self, side: int) -> Term:
-        return self
-
     def assumptions(self, is_tested: bool) -> list[str]:
 
         names = self.part_names

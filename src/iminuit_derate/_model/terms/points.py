@@ -55,12 +55,6 @@ class Points(Term):
     def updated(self, args: Arguments) -> Term:
         return self
 
-    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
-        return self
-
-    def blurred(self, side: int) -> Term:
-        return self
-
     def assumptions(self, is_tested: bool) -> list[str]:
         rule = self.errors.knowledge.rule
         return [f"Asymmetric errors follow the rule {rule!r}."] if rule else []

@@ -54,8 +54,8 @@ class Term(ABC):
     """One term of a cost, without its masked points.
 
     Each has *rows* in the linear fit, with values, errors and a prediction. Its χ² is
-    that of its rows plus its `parts`. Every question is abstract, so that a new kind
-    cannot forget one.
+    that of its rows plus its `parts`. Every question that concerns all kinds is
+    abstract, so that a new kind cannot forget one.
     """
 
     observed: Floats
@@ -115,19 +115,21 @@ class Term(ABC):
         """Return the term with such errors frozen anew, at these values."""
 
     @abstractmethod
+    def assumptions(self, is_tested: bool) -> list[str]:
+        """Return what its errors, and its goodness of fit if any, rest on."""
+
+    # Only a term with errors in x has more to say to these two.
+
     def drifting(self, args: Arguments, jacobian: Floats) -> Term:
         """Return the term whose adjusted x follow the parameters from these values.
 
         `jacobian` has a column per argument.
         """
+        return self
 
-    @abstractmethod
     def blurred(self, side: int) -> Term:
         """Return the term with each adjusted x one of its own errors away, or itself.
 
         The directions are random but fixed, and `side` is ±1 for either end.
         """
-
-    @abstractmethod
-    def assumptions(self, is_tested: bool) -> list[str]:
-        """Return what its errors, and its goodness of fit if any, rest on."""
+        return self
