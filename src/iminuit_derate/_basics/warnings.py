@@ -10,7 +10,6 @@ class DeratingWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DeratingWarning` from the first caller outside iminuit and here."""
-
     frame = inspect.currentframe()
     level = 1
     while frame is not None:

@@ -16,7 +16,7 @@ from .linear import Linearisation
 from .measurement import Measurement
 
 _WEAKEST = 1e-2  # of a part's strongest curvature; it sets the longest steps
-_SEEN = 1e-5  # a direction that a part measures less is the derivatives' own error
+SEEN = 1e-5  # a direction that a part measures less is the derivatives' own error
 _STEP = 1e-4  # of a gradient, in a part's own errors
 _ROUGH_STEP = 0.3
 _CONVERGED = 1e-11
@@ -95,7 +95,7 @@ class Apart:
         """Return the best offsets of the linear fit, and what they should gain."""
         design = np.hstack(self.designs)
         left, sizes, right = np.linalg.svd(design, full_matrices=False)
-        seen = sizes > _SEEN
+        seen = sizes > SEEN
         removed = self.linear.pulls @ left[:, seen]
         offsets = removed / sizes[seen] @ right[seen]
         return offsets.reshape(len(self.parts), -1), float(removed @ removed)
@@ -164,5 +164,5 @@ def _own_errors(design: Floats) -> Floats:
     """Return steps of about one error of a part, as columns."""
     curvatures, directions = np.linalg.eigh(design.T @ design)
     strongest = curvatures.max(initial=0)
-    least = _WEAKEST * strongest if strongest > _SEEN**2 else 1
+    least = _WEAKEST * strongest if strongest > SEEN**2 else 1
     return np.asarray(directions / np.sqrt(np.maximum(curvatures, least)))

@@ -5,16 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .._basics import Flags, Floats, scipy
-from .apart import Apart
+from .apart import SEEN, Apart
 from .descent import NOTICEABLE
 from .hessians import absolute, hessians_at
 from .jacobian import Point
 from .linear import Linearisation, without_parts
 from .measurement import Measurement
 
-# A direction that is measured less than this, in errors, is the derivatives' own error.
-_SEEN = 1e-5
-_SEEN_IF_ROUGH = 3e-2
+_SEEN_IF_ROUGH = 3e-2  # in place of SEEN
 _STRAIGHT = 1e-6  # errors, that a linear model may miss over three
 _FINE_STEP = 0.02  # errors; over more, a bent valley looks like a measurement
 _ROUGH_STEP = 2.0
@@ -54,7 +52,7 @@ def disagreement(
     if not rank or chosen.all():
         return Disagreement(0.0, 0, [])
     apart = Apart(measurement, linear, [chosen, ~chosen])
-    least = _SEEN_IF_ROUGH if linear.rough else _SEEN
+    least = _SEEN_IF_ROUGH if linear.rough else SEEN
     offsets, gain = apart.linear_solution()
     if straight and abs(linear.chi2 - apart.chi2(offsets) - gain) < NOTICEABLE / 10:
         added = _added(apart.designs, rank, least)
@@ -113,7 +111,7 @@ def has_own_minimum(
     (offset,) = apart.minimise().offsets
     if apart.has_run_away:
         return False
-    slopes, has_minimum = _own_slopes(apart, 0, offset, _SEEN)
+    slopes, has_minimum = _own_slopes(apart, 0, offset, SEEN)
     return has_minimum and bool(slopes.any())
 
 

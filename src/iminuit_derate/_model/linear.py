@@ -140,7 +140,6 @@ def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Lineari
     derive = partial(differentiate, measurement.predict, point, centre, weighting.norm)
 
     def decompose(slopes: Floats, tolerance: float) -> Linearisation:
-
         return _decompose(measurement, point, centre, slopes, tolerance)
 
     found = derive(None if rough else ACCURACY)

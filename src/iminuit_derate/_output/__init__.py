@@ -3,5 +3,6 @@
 from .bands import bands_of, drawn_terms
 from .derating import Derating, follow_minos, quoted
 from .gains import gains_table
+from .paper import checked_names
 from .picture import as_svg, draw_fit
 from .summary import Summary

@@ -21,7 +21,7 @@ from .report import goodness_in_words, naive_head
 _CITATION = "L. Koch, arXiv:2410.22333"
 
 
-def chosen(result: Result, parameters: Names) -> list[str]:
+def checked_names(result: Result, parameters: Names) -> list[str]:
     """Return the names of some parameters, by default of all."""
     if parameters is None:
         return list(result.values)

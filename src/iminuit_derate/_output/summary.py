@@ -13,7 +13,7 @@ from .._basics import (
 )
 from .._results import Names, Result
 from .matrix import named_matrix
-from .paper import chosen, paragraph, parameter_sheet, typeset_sheet
+from .paper import checked_names, paragraph, parameter_sheet, typeset_sheet
 from .report import goodness_in_words, warnings_of
 from .stored import Record, from_fields, read_record, to_fields, write_record
 
@@ -112,7 +112,9 @@ class Summary(Displayed):
         self, *, parameters: Names = None
     ) -> tuple[list[list[str]], list[str]]:
         """Return (rows, headers) of rounded texts, for all or some `parameters`."""
-        return parameter_sheet(self._inner, chosen(self._inner, parameters)).table()
+        return parameter_sheet(
+            self._inner, checked_names(self._inner, parameters)
+        ).table()
 
     def to_frame(self, *, parameters: Names = None) -> Any:
         """Return a pandas frame of floats, with rows for all or some `parameters`.
@@ -120,7 +122,9 @@ class Summary(Displayed):
         Its columns are ``value``, ``error`` and ``naive_error``, and after MINOS also
         ``lower``, ``upper`` and ``level``. A fixed parameter has NaN for errors.
         """
-        return parameter_sheet(self._inner, chosen(self._inner, parameters)).frame()
+        return parameter_sheet(
+            self._inner, checked_names(self._inner, parameters)
+        ).frame()
 
     def to_latex(
         self, *, labels: Mapping[str, str] | None = None, parameters: Names = None
@@ -137,7 +141,9 @@ class Summary(Displayed):
         parameters : str or iterable of str, optional
             The rows, in this order. By default, all.
         """
-        return typeset_sheet(self._inner, chosen(self._inner, parameters)).latex(labels)
+        return typeset_sheet(self._inner, checked_names(self._inner, parameters)).latex(
+            labels
+        )
 
     def cost(
         self,

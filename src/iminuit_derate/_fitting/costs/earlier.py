@@ -17,6 +17,7 @@ from ..._basics import (
 )
 from ..._covariance import Asymmetric, Covariance, DefaultName, exactly
 from ..._model import Inherited
+from ..._output import checked_names
 from ..._results import Result
 from ..terms import Dataset
 from .average import direct_cost
@@ -82,12 +83,7 @@ def _new_names(result: Result, chosen: Chosen) -> dict[str, str]:
         return {name: name for name in names if result.errors[name] < np.inf}
     chosen = [chosen] if isinstance(chosen, str) else chosen
     renamed = dict(chosen) if isinstance(chosen, Mapping) else {n: n for n in chosen}
-    for name in renamed:
-        if name not in result.values:
-            raise ValueError(
-                f"The summary has no parameter {name!r}. It has "
-                f"{listed([*result.values])}."
-            )
+    for name in checked_names(result, list(renamed)):
         if result.errors.get(name) == np.inf:
             raise ValueError(
                 f"The earlier fit has not determined {name!r}. Leave it out."
