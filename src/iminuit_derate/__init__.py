@@ -6,9 +6,8 @@ The method is that of L. Koch, arXiv:2410.22333.
 from importlib import import_module
 from types import ModuleType
 
-from ._basics import VERSION, DeratingWarning
 from ._covariance import Asymmetric, Covariance
-from ._fitting import (
+from ._iminuit import (
     DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
@@ -17,8 +16,8 @@ from ._fitting import (
     average,
     derate,
 )
+from ._inference import Budget, GoodnessOfFit, ParameterTest
 from ._output import Derating, Summary
-from ._results import Budget, GoodnessOfFit, ParameterTest
 from ._statistics import (
     CombinedTest,
     approximate_factor,
@@ -27,6 +26,8 @@ from ._statistics import (
     factor_limit,
 )
 from ._toys import Toys, run_toys
+from ._version import VERSION
+from ._warnings import DeratingWarning
 from ._worst_case import Nightmare, find_nightmare
 
 __version__ = VERSION

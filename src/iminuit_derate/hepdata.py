@@ -10,8 +10,8 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 
-from ._basics import Floats
 from ._hepdata import Table, as_matrix, as_table, find_table, join_tables
+from ._types import Floats
 
 __all__ = ["Table", "join", "read", "read_matrix"]
 

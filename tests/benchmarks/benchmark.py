@@ -39,8 +39,8 @@ from iminuit_derate import (
     hepdata,
     run_toys,
 )
-from iminuit_derate._fitting.minimum.state import measurement_of, point_of
-from iminuit_derate._model.linear import linearise
+from iminuit_derate._iminuit.minimum.state import measurement_of, point_of
+from iminuit_derate._solvers.linearisation import linearise
 
 TRUTH = (1.0, 0.5, 3.0, 0.2, 0.15)
 

@@ -7,7 +7,7 @@ from pytest import approx
 from ways import answers
 
 from iminuit_derate import Covariance, DeratedLeastSquares
-from iminuit_derate._covariance.factorised import long_sources
+from iminuit_derate._covariance.factorised import low_rank
 
 X = np.linspace(0, 1, 700)
 Y = line(X, 1, 2) + 0.118 * np.random.default_rng(1).normal(size=700)
@@ -25,7 +25,7 @@ def test_answers_are_those_of_the_dense_matrix(bars, correlation, monkeypatch):
 
     dense = fit()
     expected = answers(dense, "b")
-    monkeypatch.setattr(long_sources, "MAX_DENSE", 100)
+    monkeypatch.setattr(low_rank, "MAX_DENSE", 100)
     m = fit()
     assert m.derating._inner.measurement.weighting.damping
     assert m.derating.gof.block_chi2 == approx(dense.derating.gof.block_chi2, rel=1e-4)

@@ -26,7 +26,7 @@ from iminuit_derate import (
     plot,
     run_toys,
 )
-from iminuit_derate._model import passes
+from iminuit_derate._solvers import passes
 
 # Pearson's points with York's weights (York and others, Am. J. Phys. 72, 367).
 X = np.array([0, 0.9, 1.8, 2.6, 3.3, 4.4, 5.2, 6.1, 6.5, 7.4])

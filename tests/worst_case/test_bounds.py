@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from problems import line_cost
 
 from iminuit_derate import Covariance, average, find_nightmare
-from iminuit_derate._basics import behind
+from iminuit_derate._facade import behind
 from iminuit_derate._statistics import gchi2
 from iminuit_derate._worst_case import Search, TailProbability
 from iminuit_derate._worst_case.common.target import Quantile

@@ -8,7 +8,8 @@ from pytest import approx
 from scipy.linalg import block_diag
 
 from iminuit_derate import Covariance, DeratedLeastSquares, find_nightmare
-from iminuit_derate._basics import behind, chi2_quantile
+from iminuit_derate._facade import behind
+from iminuit_derate._inputs import chi2_quantile
 from iminuit_derate._worst_case.common.target import Quantile
 
 generators = st.integers(0, 2**32).map(np.random.default_rng)

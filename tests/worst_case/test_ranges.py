@@ -12,7 +12,7 @@ from scipy import stats
 from scipy.linalg import block_diag, polar
 
 from iminuit_derate import Covariance, average, find_nightmare
-from iminuit_derate._basics import PositivePartNear
+from iminuit_derate._linalg import PositivePartNear
 from iminuit_derate._statistics import gchi2
 
 seeds = st.integers(0, 2**32)

@@ -5,16 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics import (
-    Floats,
-    Indices,
-    Sparse,
-    diagonal_blocks,
-    is_positive,
-    quickest,
-    runs,
-    symmetric_root,
-)
+from .._linalg import diagonal_blocks, is_positive, quickest, runs, symmetric_root
+from .._types import Floats, Indices, Sparse
 from .correlations import UNTIED, Group, Nesting, find_groups
 from .factorised import Factorisation, Ties
 

@@ -6,16 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import (
-    Floats,
-    Indices,
-    Labels,
-    compact,
-    members,
-    renumber,
-    shown_name,
-    unit_columns,
-)
+from .._formatting import shown_name
+from .._inputs import Labels
+from .._linalg import compact, members, renumber, unit_columns
+from .._types import Floats, Indices
 from .coupling import Coupling
 from .declared import UNGROUPED, UNKNOWN, Knowledge
 from .factorised import (

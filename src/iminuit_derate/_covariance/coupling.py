@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics import Floats, Indices, Sparse, compact, scipy
+from .._linalg import compact
+from .._scipy import scipy
+from .._types import Floats, Indices, Sparse
 from .admissible import Admissible
 from .factorised import Factorisation, Weighting
 from .known_sets import covariance_by_set, known_sets

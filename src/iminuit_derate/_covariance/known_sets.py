@@ -7,7 +7,8 @@ not use that they all meet in the same few points.
 
 import numpy as np
 
-from .._basics import Floats, Indices, members
+from .._linalg import members
+from .._types import Floats, Indices
 from .admissible import Admissible
 
 _MOST_POINTS = 400  # they are held as dense matrices

@@ -5,8 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._basics import Floats, Indices, as_numbers, listed, warn
 from .._covariance import Correlation, Covariance, of_table
+from .._formatting import listed
+from .._inputs import as_numbers
+from .._types import Floats, Indices
+from .._warnings import warn
 from .labels import Shifts, assign, changed_labels, spellings, totals, two_sides
 from .published import from_matrices
 from .rows import Rows, is_correlated

@@ -11,7 +11,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._basics import Floats, listed
+from .._formatting import listed
+from .._types import Floats
 
 Shifts: TypeAlias = Mapping[str, Floats]  # each label's shifts
 SHOWN_LABELS = 100

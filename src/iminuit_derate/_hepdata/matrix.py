@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import Floats, Indices, listed, warn
 from .._covariance import ROUNDING
+from .._formatting import listed
+from .._types import Floats, Indices
+from .._warnings import warn
 from .entries import Bin, each, read_bin, read_value
 from .record import Columns
 

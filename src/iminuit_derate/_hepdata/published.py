@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._basics import Flags, Floats, as_floats, listed, warn
 from .._covariance import ROUNDING, Correlation, Covariance, of_table
+from .._formatting import listed
+from .._inputs import as_floats
+from .._types import Flags, Floats
+from .._warnings import warn
 from .rows import Rows, is_correlated
 
 _ROUNDED = 0.1  # a matrix's errors may differ so much from its label's, by rounding

@@ -7,7 +7,7 @@ from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
 
-from .._basics import listed
+from .._formatting import listed
 from .formats import MAX_ARCHIVE, File, Node, documents, open_submission
 
 Choice = str | int  # a name, or a position from 0

@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
-from .._basics import Flags, Labels, as_numbers
 from .._covariance import Correlation
+from .._inputs import Labels, as_numbers
+from .._types import Flags
 from .labels import Shifts
 
 

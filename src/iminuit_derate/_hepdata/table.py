@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _basics
-from .._basics import Displayed, Floats, as_labels, listed, warn
 from .._covariance import Covariance
+from .._formatting import Displayed, TextTable, listed
+from .._inputs import as_labels
+from .._types import Floats
+from .._warnings import warn
 from .components import Patterns, covariance_of
 from .entries import Bin, Shift, each, is_limit, read_bin, read_errors, read_value
 from .labels import SHOWN_LABELS, numbered
@@ -137,7 +139,7 @@ class Table(Displayed):
             (relative, np.ma.filled(self.y, np.nan)),
         )
 
-    def _tables(self) -> list[_basics.Table]:
+    def _tables(self) -> list[TextTable]:
         missing = int(np.ma.getmaskarray(self.y).sum())
         rows = [["x", _short(name)] for name in self.x_names]
         rows.append(["y", _short(self.y_name)])
@@ -155,7 +157,7 @@ class Table(Displayed):
         notes = [line for line in self.description.splitlines() if line.strip()]
         notes += [f"{name}: {value}" for name, value in self.qualifiers]
         notes += lines if labels else ["No errors."]
-        return [_basics.Table(_short(self.name), [], rows, notes)]
+        return [TextTable(_short(self.name), [], rows, notes)]
 
 
 def as_table(columns: Columns, asymmetric: str, minus: str | None) -> Table:

@@ -6,18 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._basics import Floats, as_floats, conversion, unit_of
-from .._model import (
-    Curve,
-    Drawn,
-    Estimates,
-    Measurement,
-    Term,
-    attempt,
-    estimates,
-    of_slopes,
-)
-from .._results import Assessment, worst_errors
+from .._inference import Assessment, worst_errors
+from .._inputs import as_floats, conversion, unit_of
+from .._problem import Curve, Drawn, Measurement, Term, attempt
+from .._solvers import Estimates, estimates, of_slopes
+from .._types import Floats
 
 _EVEN = 100  # points of a curve, evenly spaced and also in the logarithm
 _MOST_OWN = 150  # of the data's own x, with steps between each two

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._basics import Displayed, Facade, Floats, Function, Table
-from .._model import Quantity, describe, estimates, one_estimate
-from .._results import (
+from .._facade import Facade
+from .._formatting import Displayed, TextTable
+from .._inference import (
     Assessment,
     Budget,
     GoodnessOfFit,
@@ -19,6 +19,8 @@ from .._results import (
     result_of,
     with_intervals,
 )
+from .._solvers import Quantity, describe, estimates, one_estimate
+from .._types import Floats, Function
 from .._worst_case import Nightmare
 from .details import Details
 from .matrix import named_matrix
@@ -200,7 +202,7 @@ class Derating(Facade[Assessment], Displayed):
         """
         return Details(self._without_intervals, self._inner)
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         return report(self._result, self._inner)
 
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from .._basics import (
+from .._formatting import (
     DOUBTFUL,
     GOOD,
     Cell,
     Digits,
     Displayed,
     Marked,
-    Table,
-    describe_level,
+    TextTable,
     tables_of,
 )
-from .._results import Assessment, Result, reweighting_advice
+from .._inference import Assessment, Result, reweighting_advice
+from .._inputs import describe_level
 
 SAME = 1 + 1e-6  # factors within this ratio are reported as equal
 _MOST_SEARCHED = 10  # parameters whose joint factor is worth a search just to show it
@@ -26,18 +26,18 @@ class Details(Displayed):
         self._result = result
         self._fit = fit
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         fit = self._fit
         tables = [
             _factors(self._result, fit),
-            Table(
+            TextTable(
                 f"Derating: errordef = {fit.errordef:.3f}", [], [], _factor_notes(fit)
             ),
             *([fit.gains] if fit.gains else []),
             *(tables_of(fit.gof) if fit.gof else []),
         ]
         sentences = self._result.assumptions.sentences()
-        return [*tables, Table("Assumptions", [], [], sentences)]
+        return [*tables, TextTable("Assumptions", [], [], sentences)]
 
 
 def short_of(fit: Assessment) -> list[str]:
@@ -45,7 +45,7 @@ def short_of(fit: Assessment) -> list[str]:
     return [name for name, own in fit.factors.items() if own > fit.errordef * SAME]
 
 
-def _factors(result: Result, fit: Assessment) -> Table:
+def _factors(result: Result, fit: Assessment) -> TextTable:
     short = short_of(fit)
     rows: list[list[Cell]] = []
     for name, error in result.errors.items():
@@ -67,7 +67,7 @@ def _factors(result: Result, fit: Assessment) -> Table:
     if result.bounded:
         notes.append("≤ marks a proved bound, where the exact value is out of reach.")
     heads = ["Parameter", "Value ± worst-case error", "Naive error", "Own factor"]
-    return Table("All free parameters", heads, rows, notes)
+    return TextTable("All free parameters", heads, rows, notes)
 
 
 def _factor_notes(fit: Assessment) -> list[Cell]:

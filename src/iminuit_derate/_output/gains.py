@@ -4,17 +4,21 @@ import math
 
 import numpy as np
 
-from .._basics import Cell, Floats, Labels, Table, orthonormal_basis, scipy, shown_name
 from .._covariance import all_blocks
-from .._model import Quantity, describe, estimates
-from .._results import Assessment, Reweighted, worst_errors
+from .._formatting import Cell, TextTable, shown_name
+from .._inference import Assessment, Reweighted, worst_errors
+from .._inputs import Labels
+from .._linalg import orthonormal_basis
+from .._scipy import scipy
+from .._solvers import Quantity, describe, estimates
+from .._types import Floats
 
 _SHOWN_BLOCKS = 12
 
 
 def gains_table(
     before: Assessment, after: Reweighted, target: Quantity | None
-) -> Table:
+) -> TextTable:
     """Return each block's share, and the errors with the old and the new weights."""
     targets: list[Quantity] = [*before.poi] if target is None else [target]
     notes: list[Cell] = []
@@ -41,7 +45,7 @@ def gains_table(
             [f"{others} others", *map(_percent, np.delete(shares, shown, 0).sum(0))]
         )
     title = "the joint region" if len(targets) > 1 else describe(targets[0])
-    return Table(
+    return TextTable(
         f"Reweighted for {title}", ["Block", "Share before", "Share now"], rows, notes
     )
 

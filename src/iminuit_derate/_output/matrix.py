@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from iminuit import util
 
-from .._basics import Floats
+from .._types import Floats
 
 
 def named_matrix(names: Sequence[str], entries: Floats) -> Floats:

@@ -4,18 +4,18 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._basics import (
+from .._formatting import (
     Digits,
     Latex,
     Sheet,
     as_number,
     as_text,
-    describe_level,
     exact,
     in_words,
     listed,
 )
-from .._results import Names, Result
+from .._inference import Names, Result
+from .._inputs import describe_level
 from .report import goodness_in_words, naive_head
 
 _CITATION = "L. Koch, arXiv:2410.22333"

@@ -6,20 +6,13 @@ import io
 
 import numpy as np
 
-from .._basics import (
-    Axes,
-    Floats,
-    draw_blocks,
-    named_legend,
-    plain,
-    subset,
-)
 from .._covariance import all_blocks
-from .._model import (
-    Curve,
-    of_slopes,
-)
-from .._results import Assessment, worst_errors
+from .._formatting import draw_blocks, named_legend, plain
+from .._inference import Assessment, worst_errors
+from .._inputs import subset
+from .._problem import Curve
+from .._solvers import of_slopes
+from .._types import Axes, Floats
 from .bands import Band, bands_of, drawn_terms
 
 _LEGEND_WIDTH = 70  # characters in one line of the legend

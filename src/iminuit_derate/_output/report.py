@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._basics import DOUBTFUL, Cell, Digits, Marked, Table, listed
-from .._results import Assessment, Result
+from .._formatting import DOUBTFUL, Cell, Digits, Marked, TextTable, listed
+from .._inference import Assessment, Result
 from .details import short_of
 
 _MOST_SOURCES = 15  # rows; the details have all
 
 
-def report(result: Result, fit: Assessment) -> list[Table]:
+def report(result: Result, fit: Assessment) -> list[TextTable]:
     """Return the tables of a fit. `fit` adds only what concerns its Minuit."""
     names = [name for name in result.errors if not fit.options.poi or name in fit.poi]
     notes = warnings_of(result)
@@ -26,14 +26,16 @@ def report(result: Result, fit: Assessment) -> list[Table]:
     heads = ["Parameter", "Quote this", naive_head(result), "Error grows by"]
     rows = [_row(result, name) for name in names]
     said = result.assumptions
-    tables = [Table(f"Result, valid for {said.scope}", heads, rows, notes)]
+    tables = [TextTable(f"Result, valid for {said.scope}", heads, rows, notes)]
     sentences = list(said.special)
     if (hidden := len(said.sources) - _MOST_SOURCES) > 0:
         sentences.insert(0, f"{hidden} more sources are in m.derating.details.")
     if said.sources or sentences:
         heads = ["Source", "What is assumed"] if said.sources else []
         tables.append(
-            Table("Assumptions", heads, said.sources[:_MOST_SOURCES], sentences, "left")
+            TextTable(
+                "Assumptions", heads, said.sources[:_MOST_SOURCES], sentences, "left"
+            )
         )
     return tables
 

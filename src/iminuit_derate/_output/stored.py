@@ -15,8 +15,9 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .._basics import VERSION, Floats
-from .._results import Assumptions, Goodness, Interval, Result, given
+from .._inference import Assumptions, Goodness, Interval, Result, given
+from .._types import Floats
+from .._version import VERSION
 
 FORMAT = 1
 MAX_BYTES = 100_000_000  # about 2,000 parameters

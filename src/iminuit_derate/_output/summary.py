@@ -6,12 +6,9 @@ import os
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from .._basics import (
-    Displayed,
-    Floats,
-    Table,
-)
-from .._results import Names, Result
+from .._formatting import Displayed, TextTable
+from .._inference import Names, Result
+from .._types import Floats
 from .matrix import named_matrix
 from .paper import checked_names, paragraph, parameter_sheet, typeset_sheet
 from .report import goodness_in_words, warnings_of
@@ -176,13 +173,13 @@ class Summary(Displayed):
         DeratedLeastSquares
         """
         # A fit gives a summary, and that gives a cost to fit: a circle by design.
-        from .._fitting.costs import earlier_result
+        from .._iminuit.costs import earlier_result
 
         return earlier_result(self._inner, blocks, groups, parameters, **options)
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         rows, heads = self.to_table()
         notes = warnings_of(self._inner)
         if sentence := goodness_in_words(self._inner):
             notes.append(f"Fit: {sentence}")
-        return [Table("Summary", heads, rows, [*notes, *self.assumptions])]
+        return [TextTable("Summary", heads, rows, [*notes, *self.assumptions])]

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from .._basics import Axes, behind, listed, own_axes
-from .._fitting import Minuit, derating_of, ending_at_best_fit
+from .._facade import behind
+from .._formatting import listed, own_axes
+from .._iminuit import Minuit, derating_of, ending_at_best_fit
 from .._output import bands_of, draw_fit, drawn_terms
+from .._types import Axes
 
 
 def fit(m: Minuit, *, ax: Axes = None) -> Axes:

@@ -6,18 +6,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .._basics import (
-    DERATED,
-    NAIVE,
-    Axes,
-    behind,
-    describe_level,
-    own_axes,
-    plain,
-)
 from .._covariance import all_blocks
-from .._fitting import Minuit, derating_of, smooth_contour
+from .._facade import behind
+from .._formatting import DERATED, NAIVE, own_axes, plain
+from .._iminuit import Minuit, derating_of, smooth_contour
+from .._inputs import describe_level
 from .._output import Derating
+from .._types import Axes
 from .._worst_case import Nightmare
 
 NAMED_BLOCKS = 25  # more names would overlap

@@ -5,8 +5,10 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import DERATED, NAIVE, Axes, Floats, own_axes, plain, scipy
+from .._formatting import DERATED, NAIVE, own_axes, plain
+from .._scipy import scipy
 from .._toys import Toys, gof_statistic, statistic
+from .._types import Axes, Floats
 
 
 def significance(

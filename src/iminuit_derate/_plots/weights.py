@@ -6,19 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from .._basics import (
-    DERATED,
-    NAIVE,
-    REWEIGHTED,
-    Axes,
-    Digits,
-    behind,
-    own_axes,
-    plain,
-)
-from .._fitting import Minuit, derating_of
-from .._model import Quantity, describe, one_estimate
-from .._results import (
+from .._facade import behind
+from .._formatting import DERATED, NAIVE, REWEIGHTED, Digits, own_axes, plain
+from .._iminuit import Minuit, derating_of
+from .._inference import (
     Assessment,
     BlocksAlone,
     Reweighted,
@@ -26,6 +17,8 @@ from .._results import (
     why_not_reweighted,
     worst_errors,
 )
+from .._solvers import Quantity, describe, one_estimate
+from .._types import Axes
 from .._worst_case import COARSE, best_estimators
 from .derating import NAMED_BLOCKS
 

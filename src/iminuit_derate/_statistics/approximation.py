@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import as_counts, chi2_quantile, tail_probability
+from .._inputs import as_counts, chi2_quantile, tail_probability
 
 
 def approximate_factor(block_sizes: ArrayLike) -> float:

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._basics import Floats, Indices, scipy
+from .._scipy import scipy
+from .._types import Floats, Indices
 
 
 def log_cdf(x: Floats, ndof: Indices) -> Floats:

@@ -12,7 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import Floats, Function, Indices, as_counts, as_numbers, scipy
+from .._inputs import as_counts, as_numbers
+from .._scipy import scipy
+from .._types import Floats, Function, Indices
 from .chi2 import log_cdf, log_pdf, solve_increasing
 
 Statistic = str | Sequence[Function]

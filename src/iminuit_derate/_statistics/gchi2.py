@@ -17,7 +17,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._basics import Flags, Floats, scipy
+from .._scipy import scipy
+from .._types import Flags, Floats
 
 
 class Path(NamedTuple):

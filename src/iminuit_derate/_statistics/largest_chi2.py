@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 from scipy.special import chdtri, logsumexp
 
-from .._basics import Floats, Indices
+from .._types import Floats, Indices
 from .chi2 import log_cdf, log_pdf, solve_increasing
 
 

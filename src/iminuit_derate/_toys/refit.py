@@ -11,18 +11,10 @@ import iminuit
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import Floats, Sparse
-from .._model import (
-    Linearisation,
-    Measurement,
-    Point,
-    Profile,
-    Quantity,
-    descend,
-    linearise,
-    settle,
-)
-from .._results import Options, assess_factors, reweight
+from .._inference import Options, assess_factors, reweight
+from .._problem import Measurement, Point
+from .._solvers import Linearisation, Profile, Quantity, descend, linearise, settle
+from .._types import Floats, Sparse
 
 
 class _Chi2:

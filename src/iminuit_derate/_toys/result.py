@@ -6,20 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._basics import (
-    DOUBTFUL,
-    Cell,
-    Displayed,
-    Flags,
-    Floats,
-    Marked,
-    Table,
-    behind,
-    chi2_quantile,
-    describe_level,
-    tail_probability,
-)
+from .._facade import behind
+from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable
+from .._inputs import chi2_quantile, describe_level, tail_probability
 from .._output import Derating
+from .._types import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,7 +94,7 @@ class Toys(Displayed):
         count = len(self)
         return float(np.sqrt(count * fraction * (1 - fraction) + 0.25) / (count + 1))
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         levels = sorted({1, self.derating.cl}, key=tail_probability, reverse=True)
         rows: list[list[Cell]] = []
         for cl in levels:
@@ -127,7 +118,9 @@ class Toys(Displayed):
             )
             notes.append(Marked(text, DOUBTFUL))
         title = f"Coverage in % from {len(self)} toys, {self.failed} failed"
-        return [Table(title, ["", "Level", "Nominal", "Naive", "Derated"], rows, notes)]
+        return [
+            TextTable(title, ["", "Level", "Nominal", "Naive", "Derated"], rows, notes)
+        ]
 
     def _cell(self, fraction: float, nominal: float) -> Cell:
         error = self.binomial_error(fraction)

@@ -9,10 +9,14 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import Floats, Unit, behind, conversion, listed, warn
 from .._covariance import Admissible, Covariance, factorise
-from .._fitting import Minuit, derating_of, point_of
-from .._model import Measurement
+from .._facade import behind
+from .._formatting import listed
+from .._iminuit import Minuit, derating_of, point_of
+from .._inputs import Unit, conversion
+from .._problem import Measurement
+from .._types import Floats
+from .._warnings import warn
 from .._worst_case import Nightmare
 from .refit import Anew, Sampler, Study
 from .result import Toys

@@ -8,9 +8,9 @@ exceeds it, and *exact* if it is both. Start with the `choose.py` of `bounds`, `
 or `weights`. The symbols are those of the manual's method page.
 """
 
-from .ask import covariance_bound, search_in, single_factors
 from .bounds import worst_variances
 from .common import Space, TailProbability
+from .factors import covariance_bound, search_in, single_factors
 from .nightmare import Nightmare, find_nightmare
 from .search import Search, check_covered_by_paper
 from .weights import COARSE, FINE, Nearby, best_estimators, opening_without_ties

@@ -9,19 +9,14 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._basics import (
-    Displayed,
-    Facade,
-    Floats,
-    Table,
-    as_floats,
-    describe_level,
-    orthonormal_basis,
-    tail_probability,
-)
 from .._covariance import Coupling, Covariance, factorise, knowledge_of
-from .ask import search_in
+from .._facade import Facade
+from .._formatting import Displayed, TextTable
+from .._inputs import as_floats, describe_level, tail_probability
+from .._linalg import orthonormal_basis
+from .._types import Floats
 from .common import Space
+from .factors import search_in
 from .worst_case import WorstCase, check_method
 
 MAX_MATRIX = 10_000  # points; the matrix takes 800 MB
@@ -88,7 +83,7 @@ class Nightmare(Facade[WorstCase], Displayed):
                 matrix[row : row + 2000] += errors[row : row + 2000] @ errors.T
         return matrix
 
-    def _tables(self) -> list[Table]:
+    def _tables(self) -> list[TextTable]:
         rows = [
             ["factor" if self.attained else "factor (a bound)", f"{self.factor:.4f}"]
         ]
@@ -101,7 +96,7 @@ class Nightmare(Facade[WorstCase], Displayed):
             ["level", describe_level(self.cl)],
             ["method", self.method],
         ]
-        return [Table("Nightmare", [], rows)]
+        return [TextTable("Nightmare", [], rows)]
 
 
 def find_nightmare(

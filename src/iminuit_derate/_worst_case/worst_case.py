@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._basics import Floats, chi2_quantile, tail_probability
+from .._inputs import chi2_quantile, tail_probability
+from .._types import Floats
 from .common import Quantile
 from .search import Found, Search
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, connected, members
+from ..._linalg import connected, members
+from ..._types import Flags, Floats, Indices
 from ..declared import NO_TABLE, UNGROUPED, Component, Pairwise, among, as_square
 
 MAX_PATTERN = 3000  # blocks; a sum's margins are a square array of them

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices
+from ..._types import Flags, Floats, Indices
 
 _CONVERGED = 1e-11  # change of a correlation in one sweep
 _MOST_SWEEPS = 500

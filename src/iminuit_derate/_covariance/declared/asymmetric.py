@@ -8,11 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._basics import (
-    Container,
-    Floats,
+from ..._inputs import (
     Order,
-    Sparse,
     Unit,
     as_errors,
     as_floats,
@@ -23,6 +20,7 @@ from ..._basics import (
     unit_of,
     warn_if_reordered,
 )
+from ..._types import Container, Floats, Sparse
 from .component import Component
 
 _RULES = ("pdg", "side")

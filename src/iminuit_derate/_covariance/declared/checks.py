@@ -5,7 +5,8 @@ Every tolerance applies to the correlation matrix, so none depends on units.
 
 import numpy as np
 
-from ..._basics import LOWER_AND_UPPER, Floats, Indices
+from ..._inputs import LOWER_AND_UPPER
+from ..._types import Floats, Indices
 from .component import Component
 from .knowledge import Knowledge
 

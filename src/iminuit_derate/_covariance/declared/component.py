@@ -11,21 +11,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..._basics import (
-    Container,
-    Floats,
-    Indices,
-    Labels,
-    LabelsLike,
-    Order,
-    Sparse,
-    Unit,
-    as_labels,
-    labels_of,
-    listed,
-    renumber,
-    warn_if_reordered,
-)
+from ..._formatting import listed
+from ..._inputs import Labels, Order, Unit, as_labels, labels_of, warn_if_reordered
+from ..._linalg import renumber
+from ..._types import Container, Floats, Indices, LabelsLike, Sparse
 
 UNGROUPED = -1
 NO_TABLE = -1

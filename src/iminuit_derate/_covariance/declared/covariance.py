@@ -10,15 +10,9 @@ from typing import TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ..._basics import (
-    Container,
-    Facade,
-    LabelsLike,
-    Order,
-    behind,
-    labels_of,
-    warn_if_reordered,
-)
+from ..._facade import Facade, behind
+from ..._inputs import Order, labels_of, warn_if_reordered
+from ..._types import Container, LabelsLike
 from .asymmetric import Asymmetric, Declared, declared
 from .component import UNKNOWN, Component
 from .knowledge import DEFAULT_THRESHOLD, EXACT, Knowledge

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._basics import Floats, Indices, Labels, Order, Unit, conversion
+from ..._inputs import Labels, Order, Unit, conversion
+from ..._types import Floats, Indices
 from .component import Component
 from .parse import select
 

@@ -2,17 +2,9 @@
 
 import numpy as np
 
-from ..._basics import (
-    Flags,
-    Floats,
-    Indices,
-    Labels,
-    Sparse,
-    as_labels,
-    connected,
-    members,
-    renumber,
-)
+from ..._inputs import Labels, as_labels
+from ..._linalg import connected, members, renumber
+from ..._types import Flags, Floats, Indices, Sparse
 from .component import (
     UNKNOWN,
     Component,

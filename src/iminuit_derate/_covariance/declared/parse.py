@@ -8,23 +8,19 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._basics import (
-    Container,
-    Floats,
-    Indices,
+from ..._inputs import (
     Labels,
-    LabelsLike,
     Order,
-    Sparse,
     as_labels,
     conversion,
     is_one_label,
     is_sparse,
     labels_of,
     subset,
-    warn,
     warn_if_reordered,
 )
+from ..._types import Container, Floats, Indices, LabelsLike, Sparse
+from ..._warnings import warn
 from .asymmetric import declared
 from .component import (
     UNKNOWN,

@@ -2,14 +2,8 @@
 
 import numpy as np
 
-from ..._basics import (
-    Container,
-    as_floats,
-    as_numbers,
-    labels_of,
-    unit_of,
-    warn_if_reordered,
-)
+from ..._inputs import as_floats, as_numbers, labels_of, unit_of, warn_if_reordered
+from ..._types import Container
 from .component import Component
 from .knowledge import Knowledge
 

@@ -6,23 +6,20 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._basics import (
+from ..._formatting import listed
+from ..._inputs import (
     LOWER_AND_UPPER,
-    Container,
-    Flags,
-    Floats,
     Labels,
-    LabelsLike,
     Order,
     as_labels,
     as_numbers,
-    connected,
     is_one_label,
     labels_of,
-    listed,
-    warn,
     warn_if_reordered,
 )
+from ..._linalg import connected
+from ..._types import Container, Flags, Floats, LabelsLike
+from ..._warnings import warn
 from .checks import ROUND_OFF, ROUNDING
 from .component import UNKNOWN, Component, as_square
 from .parse import from_errors, warn_if_nothing_between

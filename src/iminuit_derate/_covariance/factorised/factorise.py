@@ -11,18 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import (
-    Flags,
-    Floats,
-    Indices,
-    Sparse,
-    compact,
-    connected,
-    is_positive,
-    scipy,
-    symmetric_root,
-    warn,
-)
+from ..._linalg import compact, connected, is_positive, symmetric_root
+from ..._scipy import scipy
+from ..._types import Flags, Floats, Indices, Sparse
+from ..._warnings import warn
 from ..declared import (
     MAX_DENSE,
     Component,
@@ -32,7 +24,7 @@ from ..declared import (
     known_component,
     rounding_limit,
 )
-from .long_sources import damped, long_sources, settled_piece
+from .low_rank import damped, long_sources, settled_piece
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
 from .shared_sides import residual_map, without_extreme_sides

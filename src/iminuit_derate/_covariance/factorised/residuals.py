@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics import Floats, Indices
+from ..._types import Floats, Indices
 from .weighting import Weighting
 
 

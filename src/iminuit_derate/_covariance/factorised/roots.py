@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices, Sparse, is_positive, members, scipy
+from ..._linalg import is_positive, members
+from ..._scipy import scipy
+from ..._types import Floats, Indices, Sparse
 from ..declared import EXACT, Component, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices
+from ..._types import Floats, Indices
 from ..declared import Component, Knowledge
 from .residuals import Patchwork, ResidualMap
 from .sides import Sides

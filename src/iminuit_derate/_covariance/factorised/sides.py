@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics import Floats
+from ..._types import Floats
 from .residuals import ResidualMap
 
 _UNDECIDED = 0.01  # errors: so near its value, a prediction is on neither side

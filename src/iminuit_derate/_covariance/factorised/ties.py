@@ -5,16 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import (
-    Flags,
-    Floats,
-    Indices,
-    connected,
-    is_positive,
-    listed,
-    members,
-    runs,
-)
+from ..._formatting import listed
+from ..._linalg import connected, is_positive, members, runs
+from ..._types import Flags, Floats, Indices
 from ..correlations import UNTIED, Limits, deepest, largest_determinant
 from ..declared import (
     UNGROUPED,

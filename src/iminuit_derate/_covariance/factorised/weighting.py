@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices, Sparse, diagonal_blocks, quickest, scipy
+from ..._linalg import diagonal_blocks, quickest
+from ..._scipy import scipy
+from ..._types import Floats, Indices, Sparse
 
 
 class Cluster(NamedTuple):

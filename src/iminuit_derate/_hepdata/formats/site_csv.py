@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-from ..._basics import listed
+from ..._formatting import listed
 from .nodes import Node, Refusal
 from .site_json import site_header, with_labels_as_typed
 

@@ -12,7 +12,8 @@ entry. Newton's method follows its minimum while a barrier -μ log det Y fades.
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, scipy
+from ..._scipy import scipy
+from ..._types import Flags, Floats, Indices
 
 _FADE = 0.1  # of the barrier, whenever its minimum is reached
 _FAINTEST = 1e-7  # relative gap that the last barrier leaves

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices
 from ..._covariance import Admissible, covariance_by_set
 from ..._statistics import Spectrum
+from ..._types import Floats, Indices
 from ..common import RowProblem, Space, Target, steer
 
 _LEAST_SHARE = 1e-30  # keeps a block without a load from dividing by zero

@@ -15,9 +15,10 @@ majorising weights is a bound too. The manual's method page has the proofs.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._basics import Floats, Indices, batches, eigh, members
 from ..._covariance import Coupling
+from ..._linalg import batches, eigh, members
 from ..._statistics import Spectrum
+from ..._types import Floats, Indices
 from ..common import Alignment, RowProblem, Space, layered
 from .intersection import Intersection
 

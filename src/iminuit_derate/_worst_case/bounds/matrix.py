@@ -9,8 +9,8 @@ Method: the covariance intersection (Julier and Uhlmann, 1997) with the smallest
 
 import numpy as np
 
-from ..._basics import Floats
 from ..._covariance import Coupling
+from ..._types import Floats
 from .intersection import Intersection
 
 

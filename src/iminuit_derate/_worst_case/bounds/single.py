@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Flags, Floats, is_positive
 from ..._covariance import Admissible, Coupling, Group, Limits
+from ..._linalg import is_positive
+from ..._types import Flags, Floats
 from ..common import MAX_STEP_WORK, Splitting, work_of
 from .barrier import barrier_bound
 from .intersection import Intersection

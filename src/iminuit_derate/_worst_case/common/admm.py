@@ -14,8 +14,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._basics import Floats, Indices, PositivePartNear
 from ..._covariance import Group, Limits, Range
+from ..._linalg import PositivePartNear
+from ..._types import Floats, Indices
 
 MAX_STEP_WORK = 400**3  # that of 400 variables; it is the cube of their number
 _PAIR_WORK = 3000  # a pair of blocks with a margin, in the same units

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, eigh, ranks
+from ..._linalg import eigh, ranks
 from ..._statistics import Spectrum
+from ..._types import Flags, Floats, Indices
 from .scenario import Alignment, Scenario, layered
 from .space import Space
 from .target import Target

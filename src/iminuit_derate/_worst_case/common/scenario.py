@@ -17,9 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, Sparse, batches, ranks, runs, scipy
 from ..._covariance import UNTIED, Admissible, Limits
+from ..._linalg import batches, ranks, runs
+from ..._scipy import scipy
 from ..._statistics import Spectrum
+from ..._types import Flags, Floats, Indices, Sparse
 
 
 class _Batch(NamedTuple):

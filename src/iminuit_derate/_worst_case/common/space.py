@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics import Floats
 from ..._covariance import Admissible, Coupling
 from ..._statistics import Spectrum
+from ..._types import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._basics import Floats
 from ..._statistics import (
     ROUGH,
     Spectrum,
@@ -20,6 +19,7 @@ from ..._statistics import (
     shortfall_level,
     tail,
 )
+from ..._types import Floats
 
 # Beyond twice its mean, the tail of Σ d_i χ²₁ grows as the d_i become more unequal
 # (Bakirov; Roosta-Khorasani and Székely, arXiv:1601.04731).

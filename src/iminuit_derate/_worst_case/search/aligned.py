@@ -10,7 +10,7 @@ source, so that all their errors add.
 
 import numpy as np
 
-from ..._basics import batches
+from ..._linalg import batches
 from ..common import RowProblem, Scenario
 
 

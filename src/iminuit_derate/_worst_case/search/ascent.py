@@ -14,7 +14,8 @@ are also flipped one at a time.
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, eigh, members, ranks
+from ..._linalg import eigh, members, ranks
+from ..._types import Flags, Floats, Indices
 from ..common import Problem, RowProblem, Scenario, Target
 from .effort import MAX_WORK, Effort, work
 

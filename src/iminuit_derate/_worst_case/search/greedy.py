@@ -12,7 +12,9 @@ known correlation. With nothing barred, the result is a maximum spanning tree.
 
 import numpy as np
 
-from ..._basics import Flags, Floats, Indices, ranks, scipy
+from ..._linalg import ranks
+from ..._scipy import scipy
+from ..._types import Flags, Floats, Indices
 from ..common import Alignment, ColumnProblem, Problem, Scenario
 
 _CHUNK = 1024

@@ -12,7 +12,9 @@ Method: C is unknown, so `ascent` or `aligned` can find it.
 
 import numpy as np
 
-from ..._basics import Floats, scipy, symmetric_root
+from ..._linalg import symmetric_root
+from ..._scipy import scipy
+from ..._types import Floats
 from ..common import Alignment, RowProblem, Scenario
 
 

@@ -12,7 +12,9 @@ weights are those of M Mᵀ, with M = Σ A^½ O.
 
 import numpy as np
 
-from ..._basics import Floats, eigh, members, scipy
+from ..._linalg import eigh, members
+from ..._scipy import scipy
+from ..._types import Floats
 from ..common import Push, RowProblem, Scenario, Target, steer
 
 _SOFTENING = 1e-4  # of the largest error: the slope of a root at zero is infinite

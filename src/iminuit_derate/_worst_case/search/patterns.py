@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices, eigh, members
+from ..._linalg import eigh, members
+from ..._types import Floats, Indices
 from ..common import RowProblem, Scenario, Splitting, Target, steer, work_of
 from .ascent import SEED, Polar, starts
 

@@ -19,13 +19,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats
 from ..._covariance import Admissible, Coupling
+from ..._types import Floats
 from ..bounds import worst_variances
 from ..common import MAX_STEP_WORK, work_of
 from .minimax import Minimax, minimax
 from .shares import InflatedFit, SeparateBlocks, SharedPoints, best_shares, unbiased
-from .ties import Nearby, steady_opening
+from .steady import Nearby, steady_opening
 
 # A step that gains less than this in the variance ends the search.
 FINE = 1e-12  # for the weights of a fit

@@ -13,8 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, positive_part
 from ..._covariance import Coupling, Limits
+from ..._linalg import positive_part
+from ..._types import Floats
 from ..common import RELAXATION, Splitting
 
 _BUDGET = 3e10  # operations, summed over all steps

@@ -19,8 +19,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._basics import Floats, Indices, batches, scipy
 from ..._covariance import Coupling, Nesting
+from ..._linalg import batches
+from ..._scipy import scipy
+from ..._types import Floats, Indices
 from ..bounds import Inflation
 
 _ONE_MATRIX = 60  # up to so many points, one dense solve beats one per cluster

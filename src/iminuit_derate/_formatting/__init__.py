@@ -1,0 +1,18 @@
+"""Round numbers, and lay out tables, LaTeX and plots. Nothing here knows a fit."""
+
+from .drawing import (
+    DERATED,
+    NAIVE,
+    REWEIGHTED,
+    colour_by_block,
+    draw_blocks,
+    named_legend,
+    own_axes,
+    plain,
+    pyplot,
+)
+from .latex import as_number, as_text
+from .rounding import Digits, exact
+from .sheets import Latex, Sheet, Tabulated
+from .tables import DOUBTFUL, GOOD, Cell, Displayed, Marked, TextTable, tables_of
+from .words import in_words, listed, shown_name

@@ -1,0 +1,116 @@
+"""The average of several measurements, with no model and no starting values."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._covariance import Errors
+from ..._facade import behind
+from ..._formatting import listed
+from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
+from ..._linalg import unit_columns
+from ..._problem import Measurement
+from ..._types import Floats, LabelsLike
+from ..data import Constants, Dataset, as_y
+from ..minimum import migrad_and_hesse
+from ..minuit import Minuit
+from .least_squares import DeratedLeastSquares
+from .spreadsheet import from_columns, input_names, source_columns
+
+
+def direct_cost(
+    values: ArrayLike, errors: Errors, quantities: Labels, **options: Any
+) -> DeratedLeastSquares:
+    """Return the cost of values that each measure one parameter directly."""
+    names = [str(label) for label in quantities.names]
+    model = Constants(quantities.codes)
+    x = np.arange(len(quantities.codes))
+    return DeratedLeastSquares(x, values, errors, model, name=names, **options)
+
+
+def average(
+    values: ArrayLike,
+    errors: Errors,
+    *,
+    names: LabelsLike = None,
+    quantities: LabelsLike = None,
+    blocks: LabelsLike = None,
+    groups: LabelsLike = None,
+    cl: float = 3,
+    poi: str | Iterable[str] | None = None,
+    method: str = "worst-case",
+) -> Minuit:
+    """Average measurements of one quantity or several, and return the derated fit.
+
+    Parameters
+    ----------
+    values : array-like
+        The measured values.
+    errors : float, array-like, Asymmetric or Covariance
+        As ``yerror`` of `DeratedLeastSquares`, or a table with a column for each source
+        of error. Each column is then read as ``Covariance(column, blocks, groups)``. A
+        square table that is symmetric is a covariance matrix.
+    names : array-like of labels, optional
+        A name for each value, for tables and plots. By default the index of a pandas
+        Series, unless that only counts.
+    quantities : label or array-like of labels, optional
+        What each value measures. Each distinct label becomes a parameter. By default
+        there is one, called ``mean``.
+    blocks, groups, cl, poi, method : optional
+        As for `DeratedLeastSquares`.
+
+    Returns
+    -------
+    Minuit
+    """
+    size = len(as_y(values))
+    labels = as_labels("mean" if quantities is None else quantities, size, "quantities")
+    warn_if_reordered(labels_of(quantities), "quantities", labels_of(values), "values")
+    if len(set(map(str, labels.names))) < len(labels.names):
+        raise ValueError(
+            f"quantities has labels that read the same: {listed(labels.names)}. Give "
+            "each a name of its own."
+        )
+    inputs = input_names(names, values, size)
+    if (columns := source_columns(errors)) is not None:
+        errors = from_columns(columns, inputs, blocks, groups)
+        blocks = groups = None
+    cost = direct_cost(
+        values,
+        errors,
+        labels,
+        blocks=blocks,
+        groups=groups,
+        cl=cl,
+        poi=poi,
+        method=method,
+    )
+    data = cast(Dataset, behind(cost))
+    if inputs:
+        data.name_points(inputs)
+    start, steps = _solution(data, labels)
+    m = Minuit(cost, *start.tolist())
+    m.errors = steps
+    migrad_and_hesse(m)
+    return m
+
+
+def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:
+    """Return the least-squares values, and step sizes of about their errors."""
+    data.learn_blocks([1.0] * len(labels.names))
+    (term,) = Measurement(data.terms(len(labels.names)), array_call=False).terms
+    whiten = term.errors.weighting.whiten
+    measures = labels.codes[data.index, None] == np.arange(len(labels.names))
+    for name, is_measured in zip(labels.names, measures.any(0), strict=True):
+        if not is_measured:
+            raise ValueError(
+                f"Every value of {name!r} is masked or has no weight, so it has no "
+                "average. Leave these values out."
+            )
+    columns, lengths = unit_columns(whiten(measures.astype(float)))
+    steps = 1 / np.where(lengths, lengths, 1)
+    return np.linalg.lstsq(columns, whiten(term.observed), rcond=None)[0] * steps, steps

@@ -1,0 +1,162 @@
+"""A Gaussian constraint on nuisance parameters whose correlations are open."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from iminuit.cost import Cost, NormalConstraint
+from numpy.typing import ArrayLike
+
+from ..._covariance import (
+    Asymmetric,
+    Correlation,
+    Covariance,
+    Errors,
+    as_covariance,
+    exactly,
+    factorise,
+)
+from ..._facade import behind
+from ..._formatting import listed, pyplot
+from ..._inputs import Labels, as_floats, labels_of, warn_if_reordered
+from ..._types import Arguments, Floats
+from ..data import Constraint, warn_of_stock_sum
+from .sum import FittableCost
+
+_APART = 1e-3  # errors, by which fully correlated parameters may differ
+
+
+class DeratedConstraint(FittableCost, Cost):
+    """A `iminuit.cost.NormalConstraint` whose correlations are only partly known.
+
+    Add it to any costs, or give it to `Minuit.from_fit`. It is independent of every
+    other term. The fit assumes the middle of each range of correlations, and its
+    errors hold over the whole ranges.
+
+    Parameters
+    ----------
+    args : str or iterable of str
+        The names of the parameters.
+    value : float or array-like
+        Their expected values.
+    error : float, array-like, Asymmetric or Covariance
+        Their errors, or their covariance matrix.
+    correlation : float, matrix or (low, high), optional
+        That between the parameters, as for `Covariance.source`. By default it is
+        unknown. It cannot be given beside a matrix or a `Covariance`.
+    name : str, optional
+        For messages and the error budget.
+    """
+
+    _inner: Constraint
+
+    def __init__(
+        self,
+        args: str | Iterable[str],
+        value: ArrayLike,
+        error: Errors,
+        *,
+        correlation: Correlation = None,
+        name: str | None = None,
+    ) -> None:
+        if isinstance(args, set | frozenset):
+            raise ValueError("args is a set, which has no order. Give a list.")
+        self._names = [args] if isinstance(args, str) else list(args)
+        is_text = all(isinstance(own, str) for own in self._names)
+        if not self._names or not is_text or len(set(self._names)) < len(self._names):
+            raise ValueError(f"args={self._names!r} must name each parameter once.")
+        self._name = name or f"constraint on {', '.join(self._names)}"
+        for what, given in (("value", value), ("error", error)):
+            warn_if_reordered(labels_of(given), what, self._names, "args")
+        self._inner = Constraint(
+            self._values(value), self._errors(error, correlation, name)
+        )
+        Cost.__init__(self, dict.fromkeys(self._names), 0)
+
+    def _values(self, value: ArrayLike) -> Floats:
+        values = as_floats(value, "value")
+        if (
+            values.shape not in ((), (len(self._names),))
+            or not np.isfinite(values).all()
+        ):
+            raise ValueError(
+                f"value is {values}. Give one finite number, or one for each of "
+                f"{listed(self._names)}."
+            )
+        return np.broadcast_to(values, len(self._names))
+
+    def _errors(
+        self, error: Errors, correlation: Correlation, name: str | None
+    ) -> Covariance:
+        """Return the errors as a term apart, with a block for each parameter."""
+        names = self._names
+        is_whole = isinstance(error, Covariance) or (
+            not isinstance(error, Asymmetric) and np.ndim(error) == 2
+        )
+        if is_whole and correlation is not None:
+            raise ValueError(
+                f"The error of {self._name!r} already holds its correlations, so leave "
+                "correlation out, or give one error per parameter."
+            )
+        if not is_whole and not isinstance(error, Covariance):
+            # As a source, a negative error would be a shift the other way.
+            factorise(behind(Covariance(error)).sized(len(names), "args").named(names))
+            error = Covariance.source(
+                error, names, correlation=correlation, name=self._name
+            )
+        elif not isinstance(error, Covariance):
+            error = Covariance(error)
+        knowledge = behind(error).sized(len(names), "args").named(names)
+        components = [
+            replace(
+                part,
+                apart=True,
+                name=name or part.name or self._name,
+                blocks=Labels(part.blocks.codes, [self._name])
+                if part.blocks.names in ([0], [None])
+                else part.blocks,
+            )
+            for part in knowledge.components
+        ]
+        knowledge = replace(knowledge, components=tuple(components))
+        if factorise(knowledge).weighting.rank == len(names):
+            return as_covariance(knowledge)
+        # A direction without error must hold the parameters together, not be dropped.
+        tiny = Covariance.known(_APART * knowledge.total, name=components[0].name)
+        return exactly(as_covariance(knowledge) + tiny)
+
+    @property
+    def value(self) -> Floats:
+        """The expected values. Assign all of them at once."""
+        values = self._inner.values.copy()
+        values.flags.writeable = False
+        return values
+
+    @value.setter
+    def value(self, value: ArrayLike) -> None:
+        self._inner.set_y(self._values(value))
+        self._inner.version += 1
+
+    @property
+    def covariance(self) -> Floats:
+        """The covariance matrix that the fit assumes, of the parameters in use."""
+        whitener = self._inner.errors.weighting.whitener.toarray()
+        return np.asarray(np.linalg.inv(whitener.T @ whitener))
+
+    def visualize(self, args: ArrayLike) -> None:
+        """Plot each parameter's pull, as ``NormalConstraint`` does."""
+        pyplot()
+        errors = self._inner.knowledge.total
+        NormalConstraint(self._names, self.value, errors).visualize(args)
+
+    def _value(self, args: Arguments) -> float:
+        warn_of_stock_sum()
+        return self._inner.chi2(args)
+
+    def _ndata(self) -> int:
+        return self._inner.rank
+
+    def _has_grad(self) -> bool:
+        return True

@@ -1,0 +1,99 @@
+"""Read the errors of x."""
+
+from contextlib import suppress
+from copy import deepcopy
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._covariance import Asymmetric, Component, Covariance, Knowledge, partition
+from ..._facade import behind
+from ..._inputs import Labels, Unit, columns_of
+from ..._types import Container, Flags
+from .columns import masked_points
+
+
+class XErrors(NamedTuple):
+    """The errors of all coordinates, as given."""
+
+    given: list[Container]  # for each coordinate, or None
+    hidden: Flags  # the points that they mask
+
+
+def read_x_errors(value: Container, count: int, size: int) -> XErrors:
+    """Return a copy of what was given for each of `count` coordinates."""
+    if value is None:
+        return XErrors([None] * count, np.zeros(size, bool))
+    given = [value]
+    if count > 1:
+        is_sequence = isinstance(value, list | tuple) or np.ndim(value) == 2
+        given = columns_of(value) or (list(value) if is_sequence else [])
+        if len(given) != count:
+            raise ValueError(
+                f"x has {count} coordinates, so xerror needs an entry for each, with "
+                "None for an exact one."
+            )
+    hidden = np.zeros(size, bool)
+    for own in given:
+        if isinstance(own, Asymmetric):
+            hidden |= own.missing
+        elif own is not None and not isinstance(own, Covariance):
+            with suppress(ValueError):  # a wrong size gets its own message
+                hidden |= masked_points(own, size, is_error=True)
+    return XErrors(
+        [own if isinstance(own, Covariance) else deepcopy(own) for own in given], hidden
+    )
+
+
+def x_components(
+    errors: XErrors, units: list[Unit], of_y: Knowledge
+) -> tuple[Component, ...]:
+    """Return the components of all coordinates. Plain ones get the blocks of y."""
+    size = len(of_y.total)
+    components: list[Component] = []
+    for axis, (own, unit) in enumerate(zip(errors.given, units, strict=True)):
+        if own is None:
+            continue
+        try:
+            knowledge = behind(own if isinstance(own, Covariance) else _like(own, of_y))
+            knowledge = knowledge.sized(size, "x").in_unit(unit, "x")
+        except ValueError as refusal:
+            raise ValueError(f"In xerror: {refusal}") from None
+        components += [replace(part, axis=axis) for part in knowledge.components]
+    return tuple(components)
+
+
+def _like(error: Container, of_y: Knowledge) -> Covariance:
+    """Return plain errors with the blocks and groups that those of y have."""
+    if all(part.known for part in of_y.components):
+        return Covariance.known(error)
+    blocks = partition(of_y)
+    open_parts = [part for part in of_y.components if not part.known]
+    first, *others = (
+        _each(Labels(part.groups.codes[part.blocks.codes], part.groups.names))
+        if part.groups.names
+        else None
+        for part in open_parts
+    )
+    # Groups that only some sources of y have say nothing about x.
+    groups = first if all(other == first for other in others) else None
+    # Refuse a wrong size here, since the next line would blame the blocks for it.
+    behind(Covariance(error)).sized(len(blocks.codes), "x")
+    return Covariance(error, _each(blocks), groups)
+
+
+def _each(labels: Labels) -> list[object]:
+    return [labels.names[code] for code in labels.codes.tolist()]
+
+
+def check_x_errors(knowledge: Knowledge) -> None:
+    """Refuse errors of x that are negative or not finite."""
+    for part in knowledge.components:
+        bad = ~(part.sigma >= 0) | np.isinf(part.sigma)
+        if part.axis is not None and bad.any():
+            point = int(bad.argmax())
+            raise ValueError(
+                f"The xerror of {knowledge.place(point)} is {part.sigma[point]:g}. It "
+                "must be a finite size: correct it, or mask the point."
+            )

@@ -1,0 +1,82 @@
+"""Are Minuit's errors believable, beside those of the Jacobian?"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import iminuit
+import numpy as np
+
+from ..._inference import Assessment, near_limit
+from ..._solvers import Linearisation
+from ..._types import Floats
+from ..compat import adapter
+from .check_minimum import hold
+
+_BELIEVABLE = 0.9  # of the Jacobian's error. Curvature explains a few percent
+_RECHECK = 0.95  # below this, MIGRAD's running estimate is worth a HESSE
+_ANY_DIRECTION = 0.7  # the least for any combination of parameters
+
+
+def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
+    """Return the assessment with Minuit's errors, or the Jacobian's in their place."""
+    linear = fit.linear
+    if not len(linear.point.free):
+        return fit
+    adapter.set_errordef(m, 1.0)
+    has_matrix = m.covariance is not None  # SIMPLEX has only step sizes
+    trusted = fit.trusted
+    if trusted and has_matrix and _ratios(m, linear).min() < _RECHECK:
+        iminuit.Minuit.hesse(m)
+        if not m.valid:
+            hold(m, linear)
+            trusted = False
+    # A covariance that Minuit had to force can be off by any factor, either way.
+    trusted = trusted and not m.fmin.has_made_posdef_covar
+    usable = trusted and has_matrix
+    replaced = not usable or _is_short(m, linear)
+
+    adapter.set_errordef(m, fit.errordef)
+    scale = fit.errordef**0.5
+    free = linear.point.free
+    errors = np.array(m.errors)[free] / scale
+    replaced = replaced or _ratios(m, linear).min() < _BELIEVABLE * scale
+    if usable and replaced and not fit.replaced:
+        fit = fit.with_doubts(_squeezed(m, fit))
+    if replaced:
+        comparable = usable | linear.undetermined
+        errors = np.maximum(np.where(comparable, errors, 0), linear.errors)
+    same = (np.abs(errors - fit.naive_errors) <= 1e-12 * errors).all()
+    if same and (replaced, trusted) == (fit.replaced, fit.trusted):
+        return fit
+    return replace(fit, naive_errors=errors, replaced=bool(replaced), trusted=trusted)
+
+
+def _ratios(m: iminuit.Minuit, linear: Linearisation) -> Floats:
+    """Return Minuit's errors over the Jacobian's, or inf where those mean nothing."""
+    errors = np.array(m.errors)[linear.point.free]
+    return np.where(
+        linear.undetermined, np.inf, errors / np.where(linear.dead, 1, linear.errors)
+    )
+
+
+def _is_short(m: iminuit.Minuit, linear: Linearisation) -> bool:
+    """Return whether Minuit's covariance is too small in some direction."""
+    free = linear.point.free
+    rows = linear.design * linear.lengths
+    whitened = rows @ np.asarray(m.covariance)[np.ix_(free, free)] @ rows.T
+    if not np.isfinite(whitened).all():
+        return True
+    return bool(np.linalg.eigvalsh(whitened).min(initial=1) < _ANY_DIRECTION**2)
+
+
+def _squeezed(m: iminuit.Minuit, fit: Assessment) -> Iterator[str]:
+    """Yield a doubt where Minuit has bent an error that reaches towards a limit."""
+    linear = fit.linear
+    squeezed = np.square(m.errors) < _BELIEVABLE**2 * np.diagonal(m.covariance)
+    squeezed = squeezed[linear.point.free] & ~near_limit(linear, fit.errordef)
+    if squeezed.any():
+        yield (
+            f"A nearby limit squeezes Minuit's error of {linear.point.listed(squeezed)}"
+            ", so the Jacobian's is used, and the derating is doubtful. Widen the "
+            "limit, or check the coverage with run_toys."
+        )

@@ -1,0 +1,146 @@
+"""Run a minimiser at errordef 1, and leave the fit derated or failed."""
+
+from collections.abc import Callable, Sequence
+
+import iminuit
+import numpy as np
+
+from ..._facade import behind
+from ..._inference import Assessment
+from ..._output import Derating
+from ..._problem import Measurement
+from ..._solvers import frozen_at, linearise, settle
+from ..._warnings import warn
+from ..._worst_case import check_covered_by_paper
+from ..compat import adapter
+from .check_errors import with_checked_errors
+from .check_minimum import confirmed, hold
+from .rescale import fall_back, rescale
+from .state import (
+    NO_DATA,
+    assessment_of,
+    ending_at_best_fit,
+    has_new_data,
+    measurement_of,
+    notice_changed_model,
+    objective_of,
+    parameters_of,
+    point_of,
+    state_of,
+)
+
+
+def minimise(
+    m: iminuit.Minuit, run: Callable[[], object], moves: bool, persists: bool
+) -> None:
+    """Call `run`, and check and derate its result.
+
+    `moves` is False for HESSE. If a run `persists`, its failure is not the end: the
+    Jacobian carries on from where it stopped.
+    """
+    state = state_of(m)
+    notice_changed_model(m)
+    known = assessment_of(m)
+    measurement = known.measurement if known else measurement_of(m)
+    if objective_of(m).needs_passes and not (moves or known):
+        measurement = frozen_at(measurement, np.array(m.values))
+        objective_of(m).freeze_as(measurement)
+    if state.options.method == "paper":
+        check_covered_by_paper(measurement.admissible)
+
+    refit = m.fmin is not None
+    errordef = m.errordef
+    calls = m.nfcn
+    adapter.freeze_fmin(m)
+    fmin = m.fmin
+    was_current = adapter.is_current(m)
+    if has_new_data(m):
+        adapter.mark_modified(m)
+    adapter.set_errordef(m, 1.0)
+    try:
+        run()
+        state.data = objective_of(m).fingerprint()
+        if moves or not known:
+            known = None
+            state.derating = None
+            adapter.set_merrors(m)
+        is_settled = True
+        if objective_of(m).needs_passes and not known and (m.valid or persists):
+            measurement, is_settled = _after_passes(m, measurement)
+            refit = True
+        # MIGRAD trusts a covariance it starts with, which here is stale or derated.
+        if moves and refit and m.valid and m.covariance is not None and m.nfit:
+            iminuit.Minuit.hesse(m)
+        if known and not m.valid:
+            hold(m, known.linear)
+        fit = known
+        if fit is None and is_settled:
+            fit = confirmed(m, measurement, state.options, persists)
+        if fit is None:
+            measurement.check_no_nan()  # the likely cause
+        with ending_at_best_fit(m):
+            adopt(m, fit, known.doubts if known else ())
+    except BaseException:
+        if m.nfcn == calls and m.fmin is fmin:  # nothing ran
+            if was_current:
+                adapter.reconnect(m)
+            rescale(m, errordef)
+        else:  # whatever Minuit holds now is unchecked
+            adapter.forget_minimum(m)
+            state.data = NO_DATA
+            fall_back(m)
+        raise
+
+
+def _after_passes(m: iminuit.Minuit, frozen: Measurement) -> tuple[Measurement, bool]:
+    """Update the errors and refit, and return them and whether they settled."""
+    if not np.isfinite([*m.values, m.fval]).all():
+        return frozen, False
+    measurement, values, is_settled = settle(frozen, point_of(m))
+    objective_of(m).freeze_as(measurement)
+    if m.nfit:
+        m.values = values
+    adapter.mark_modified(m)
+    iminuit.Minuit.migrad(m)
+    if not is_settled:
+        hold(m, linearise(measurement, point_of(m)), valid=False)
+        warn(
+            "The errors that depend on the model do not settle: each update moves the "
+            "best fit again, so there is no derating. They may be too large for the "
+            "data to fix the model. Try other starting values, or limits."
+        )
+    return measurement, is_settled
+
+
+def migrad_and_hesse(m: iminuit.Minuit) -> None:
+    """Run both on a new fit, with one check for the two unless that moves the fit."""
+    values: list[float] = []
+
+    def run() -> None:
+        is_final = not objective_of(m).needs_passes  # or else the errors will change
+        if iminuit.Minuit.migrad(m).valid and m.nfit and is_final:
+            values.extend(iminuit.Minuit.hesse(m).values)
+
+    minimise(m, run, moves=True, persists=True)
+    if m.valid and m.nfit and list(m.values) != values:
+        m.hesse()
+
+
+def adopt(m: iminuit.Minuit, fit: Assessment | None, said: Sequence[str] = ()) -> None:
+    """Put a fit on the scale of its assessment, or of the bound if it has none.
+
+    This is the one place where the doubts of a fit become warnings, unless `said`.
+    """
+    if fit is None:
+        fall_back(m)
+        return
+    state = state_of(m)
+    fit = with_checked_errors(m, fit)
+    for doubt in fit.doubts:
+        if doubt not in (*said, *fit.measurement.notes):
+            warn(doubt)
+    if state.derating is None or behind(state.derating) is not fit:
+        state.derating = Derating(fit)
+    rescale(m, fit.errordef)
+    state.parameters = parameters_of(m)
+    adapter.attach_gof(m, fit.gof)

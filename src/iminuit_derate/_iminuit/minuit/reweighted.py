@@ -1,0 +1,189 @@
+"""A new fit of the same data and model, with the weights that suit the worst case."""
+
+from collections.abc import Callable, Hashable, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from typing import cast
+
+import iminuit
+import numpy as np
+from iminuit.cost import Cost
+from iminuit.util import describe
+from numpy.typing import ArrayLike
+
+from ..._facade import behind
+from ..._inference import (
+    Assessment,
+    Options,
+    Redo,
+    Reweighted,
+    assess,
+    assess_factors,
+    doubts_about_test,
+    reweight,
+)
+from ..._output import gains_table
+from ..._problem import Measurement, Point, Term
+from ..._solvers import (
+    Linearisation,
+    Quantity,
+    Tangent,
+    descend,
+    one_estimate,
+    weighted_as,
+)
+from ..._types import Arguments, Floats
+from ..compat import adapter
+from ..data import Objective, ObjectiveCost, Summand
+from .from_fit import fit_like
+
+
+class _Frozen(Objective):
+    """The reweighted χ² of data that no later edit reaches."""
+
+    def __init__(
+        self,
+        origin: Assessment,
+        new: Reweighted,
+        target: Quantity | None,
+        least: float,
+        functions: list[Summand],
+    ) -> None:
+        super().__init__(new.options)
+        self.origin = origin
+        self._functions = functions
+        self.weighted = new.measurement
+        self.gains = gains_table(origin, new, target)
+        if callable(target):
+            slopes = one_estimate(origin.linear, target).slopes[:, 0]
+            target = Tangent(slopes, origin.linear.point.free)
+        self.doubts = new.doubts
+        self.redo = Redo(target) if new.is_curved else None
+        # The cost's minimum stays that of the unweighted fit, as its goodness does.
+        is_zero = self.weighted.unweighted and self.weighted.takes_any_weights
+        self.constant = least - (0 if is_zero else new.linear.chi2)
+
+    def chi2(self, args: Arguments) -> float:
+        values = np.array(args, float).ravel()
+        pulls = self.weighted.pulls(self.weighted.predict(values))
+        costs = self.weighted.shares @ self.weighted.parts(values)
+        return self.constant + float(pulls @ pulls + costs)
+
+    def gradient(self, args: Arguments) -> Floats:
+        return self.weighted.slope(np.array(args, float).ravel())
+
+    def terms(self, count: int) -> list[Term]:
+        return list(self.weighted.terms)
+
+    @property
+    def functions(self) -> list[Summand]:
+        return self._functions
+
+    def unchanging(self) -> list[object]:
+        return [self]
+
+    def fingerprint(self) -> Hashable:
+        return "frozen"
+
+    def bound(self) -> float:
+        return self.weighted.coupling.model_free_bound
+
+    def measurement(
+        self, fixed: Sequence[bool], array_call: bool, use_grad: bool
+    ) -> Measurement:
+        point = self.origin.linear.point
+        released = np.setdiff1d(np.flatnonzero(np.logical_not(fixed)), point.free)
+        if len(released):
+            raise ValueError(
+                f"Parameter {point.names[released[0]]!r} was fixed when the weights "
+                "were chosen, so they say nothing about it. Release it in the "
+                "unweighted fit, and reweight that."
+            )
+        return self.weighted
+
+    def assess(
+        self, measurement: Measurement, linear: Linearisation, options: Options
+    ) -> Assessment:
+        fit = assess(measurement, linear, options)
+        origin = self.origin
+        is_same = _constraints(linear.point) == _constraints(origin.linear.point)
+        plain_options = replace(options, poi=origin.options.poi)
+        if not is_same or plain_options != origin.options:
+            plain = origin.measurement
+            best = descend(plain, weighted_as(plain, linear)).linear
+            origin = assess_factors(plain, best, plain_options)
+        doubts = [*self.doubts, *doubts_about_test(origin)]
+        fit = replace(fit.with_doubts(doubts), gof=origin.gof, unweighted=origin)
+        return replace(fit, gains=self.gains, redo=self.redo) if is_same else fit
+
+
+def _constraints(point: Point) -> Hashable:
+    """Return something that changes with the limits and the fixed parameters."""
+    fixed = np.delete(point.values, point.free)
+    return tuple(point.free), tuple(fixed), tuple(point.limits.flat)
+
+
+class ReweightedCost(ObjectiveCost, Cost):
+    """The cost of a reweighted fit. `original` is a private copy of the user's."""
+
+    _inner: _Frozen
+
+    def __init__(self, original: Cost, objective: _Frozen) -> None:
+        self.original = original
+        self._inner = objective
+        Cost.__init__(self, describe(original, annotations=True), 0)
+
+    def visualize(self, args: ArrayLike, *more: object, **kwds: object) -> object:
+        """Plot data and model as the unweighted cost does."""
+        return self.original.visualize(args, *more, **kwds)
+
+    def _ndata(self) -> float:
+        return cast(float, self.original.ndata)
+
+    def _has_grad(self) -> bool:
+        return self._inner.weighted.has_gradient
+
+
+def reweighted(
+    m: iminuit.Minuit,
+    fit: Assessment,
+    target: Quantity | None,
+    make: Callable[..., iminuit.Minuit],
+) -> iminuit.Minuit:
+    """Return the fit that `make` builds from the best weights for a target."""
+    cost, origin = _snapshot(adapter.cost_of(m), fit)
+    new = reweight(origin, target)
+    if callable(target):
+        origin.warn_if_bent(target, one_estimate(origin.linear, target))
+
+    values = origin.linear.point.values
+    point = new.linear.with_steps(new.linear.point.values)
+    in_one = adapter.takes_array(m)
+    least = cost(values) if in_one else cost(*values.tolist())
+    objective = _Frozen(origin, new, target, least, behind(cost).functions)
+    best = fit_like(m, ReweightedCost(cost, objective), make)
+    best.values = point.values
+    best.errors = point.errors
+    if new.measurement.unweighted or best.hesse().derating is None:
+        best.migrad()
+    if best.derating is None:
+        raise RuntimeError("The reweighted fit has failed. Quote the unweighted one.")
+    return best
+
+
+def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
+    """Return the unweighted cost and its assessment, apart from the user's objects."""
+    if fit.unweighted:
+        return cost.original, fit.unweighted
+    plain = fit.measurement
+    shared = [
+        *behind(cost).unchanging(),
+        plain.coupling,
+        plain.admissible,
+        plain.weighting,
+    ]
+    shared += [term.errors for term in plain.terms]
+    cost, plain = deepcopy((cost, plain), {id(part): part for part in shared})
+    if fit.linear.wrong_gradient:
+        plain.has_gradient = False
+    return cost, replace(fit, measurement=plain)

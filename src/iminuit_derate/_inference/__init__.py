@@ -1,0 +1,31 @@
+"""Turn a linear fit into statistics. Nothing here knows a Minuit.
+
+`assess` returns a fit's `Assessment`, and `result_of` the `Result` to quote.
+"""
+
+from .assessment import (
+    EQUAL,
+    Assessment,
+    Redo,
+    assess_factors,
+    marked_errors,
+    worst_errors,
+)
+from .assumptions import Assumptions
+from .budget import Budget
+from .checks import (
+    assess,
+    check_bounded,
+    check_signs,
+    degeneracies,
+    doubts_about_test,
+    near_limit,
+)
+from .gof import REJECTED, GoodnessOfFit
+from .hypothesis import ParameterTest, judge, offsets_of
+from .options import Names, Options, common_options
+from .result import Goodness, Interval, Result, given, result_of, with_intervals
+from .reweighting import Reweighted, reweight, why_not_reweighted
+from .reweighting_advice import reweighting_advice
+from .single_blocks import BlocksAlone
+from .tension import tensions

@@ -1,0 +1,211 @@
+"""What a fit has taken as known, unknown or independent, in the user's words."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._covariance import (
+    NO_TABLE,
+    Admissible,
+    Component,
+    Knowledge,
+    all_blocks,
+    source_names,
+    term_names,
+)
+from .._formatting import in_words, shown_name
+from .assessment import Assessment
+
+_MOST_NAMES = 4  # in one statement; more are counted
+_LONGEST_SCOPE = 44  # characters of the names in a headline
+
+
+class Assumptions(NamedTuple):
+    """What the errors rest on. Each statement holds on its own."""
+
+    scope: str  # for which correlations the result is valid
+    sources: Sequence[tuple[str, str]]  # names and statements, unless `scope` says all
+    special: Sequence[str]  # further sentences that a reader must see
+    general: Sequence[str]  # and those that hold for every fit of its kind
+
+    def sentences(self) -> list[str]:
+        """Return everything as sentences."""
+        own = [f"{name!r}: {statement}." for name, statement in self.sources]
+        return [*own, *self.special, *self.general]
+
+
+def assumptions(fit: Assessment) -> Assumptions:
+    """Return what the errors of a fit rest on."""
+    measurement = fit.measurement
+    admissible = measurement.admissible
+    terms = admissible.terms
+    special = [
+        s
+        for t in measurement.terms
+        for s in (*t.assumptions(fit.gof is not None), *t.inherited.assumptions)
+    ]
+    if any(part.table != NO_TABLE for term in terms for part in term.components):
+        special.append("What is unknown between tables is so across labels too.")
+    if fit.unweighted:
+        special.append("The weights are chosen for the worst case.")
+    special = list(dict.fromkeys(special))
+    general = "The errors are Gaussian and as given."
+    if measurement.without_data:
+        general = "Each block is a proper χ² or likelihood of its own data."
+
+    if _is_all_unknown(admissible):
+        blocks = all_blocks(terms).names
+        between = _between(blocks, admissible.size)
+        sentence = f"The correlations between {between} are unknown."
+        if len(between) > _LONGEST_SCOPE:
+            between = f"the {len(blocks)} data sets"
+        return Assumptions(
+            f"any correlation between {between}", [], special, [sentence, general]
+        )
+    sources = [
+        (name, _statement(part, len(terms) > 1))
+        for term, names in zip(terms, source_names(terms), strict=True)
+        for part, name in zip(term.components, names, strict=True)
+    ]
+    scope = (
+        "all correlations that these assumptions allow"
+        if admissible.groups
+        else "the given correlations only"
+    )
+    return Assumptions(
+        scope,
+        _told_apart(sources, terms),
+        [*_between_terms(terms), *special],
+        [general],
+    )
+
+
+def _is_all_unknown(admissible: Admissible) -> bool:
+    """Return whether no source is named, and nothing is known between any blocks."""
+    for term in admissible.terms:
+        first, *others = term.components
+        if others or first.name or first.signs is not None:
+            return False
+    if len(admissible.declared_groups) != 1:
+        return False
+    (group,) = admissible.declared_groups
+    has_all_blocks = len(group.blocks) == len(admissible.sizes)
+    return group.plain and not group.relaxed and has_all_blocks
+
+
+def _told_apart(
+    sources: list[tuple[str, str]], terms: Sequence[Knowledge]
+) -> list[tuple[str, str]]:
+    """Return one statement per name, with the term added to names that differ in it."""
+    owners = [
+        name
+        for term, name in zip(terms, term_names(terms), strict=True)
+        for _ in term.components
+    ]
+    statements: dict[str, dict[str, None]] = {}
+    said = {name: {s for other, s in sources if other == name} for name, _ in sources}
+    for (name, statement), owner in zip(sources, owners, strict=True):
+        name = f"{name} of {owner}" if len(said[name]) > 1 and len(terms) > 1 else name
+        statements.setdefault(name, {})[statement] = None
+    return [
+        (
+            name,
+            next(iter(own)) if len(own) == 1 else "in part " + "; in part ".join(own),
+        )
+        for name, own in statements.items()
+    ]
+
+
+def _between_terms(terms: Sequence[Knowledge]) -> list[str]:
+    """Return what is said of the correlations between the terms of a sum."""
+    shared = {
+        n: t
+        for n, t in zip(term_names(terms), terms, strict=True)
+        if not t.is_independent
+    }
+    if len(shared) < 2:
+        return []
+    names = (
+        f"the terms {_listed(list(shared))}"
+        if len(shared) <= _MOST_NAMES
+        else f"the {len(shared)} terms"
+    )
+    parts = [[c for c in term.components if not c.known] for term in shared.values()]
+    labels = [{g for c in own for g in c.groups.names} for own in parts]
+    groups = set().union(*labels)
+    is_grouped = all(c.groups.names for own in parts for c in own)
+    if is_grouped and len(groups) == sum(map(len, labels)):
+        return [f"By their groups, {names} are independent."]
+    exceptions = []
+    if any(c.known for term in shared.values() for c in term.components):
+        exceptions.append("their known errors")
+    if len(groups) > 1:
+        exceptions.append("errors in different groups")
+    apart = (
+        f", apart from {in_words(exceptions)}, which are independent"
+        if exceptions
+        else ""
+    )
+    return [f"The correlations between {names} are unknown{apart}."]
+
+
+def _listed(names: Sequence[Hashable]) -> str:
+    return in_words(
+        [repr(n if not isinstance(n, tuple) else shown_name(n)) for n in names]
+    )
+
+
+def _between(blocks: Sequence[Hashable], size: int) -> str:
+    """Return how a statement refers to the blocks of so many points."""
+    if list(blocks) == list(range(size)):
+        return f"the {size} points"
+    if len(blocks) > _MOST_NAMES:
+        return f"the {len(blocks)} data sets"
+    is_named = all(isinstance(name, str | tuple) for name in blocks)
+    return _listed(blocks) if is_named else f"the data sets {_listed(blocks)}"
+
+
+def _statement(part: Component, is_in_sum: bool) -> str:
+    """Return what is said about the correlations of one component."""
+    if part.known:
+        inside = "as given" if part.patches else "uncorrelated between points"
+        return f"{inside}, and independent of all other errors"
+    blocks = part.blocks.names
+    groups = part.groups.names if len(np.unique(part.groups.codes)) > 1 else []
+    if len(blocks) == 1:
+        statement = "fully correlated" if part.signs is not None else "as given"
+        statement += " within this term" if is_in_sum else " between all points"
+    elif len(np.unique(part.groups.codes)) == len(blocks):
+        statement = f"independent between {_between(blocks, len(part))}"
+    elif groups:
+        names = (
+            _listed(groups) if len(groups) <= _MOST_NAMES else f"{len(groups)} groups"
+        )
+        statement = f"{_extent(part)} within a group, and independent between {names}"
+    else:
+        statement = f"{_extent(part)} between {_between(blocks, len(part))}"
+    if part.signs is None and not part.patches and 1 < len(blocks) < len(part):
+        statement += "; no correlation between the points of one data set"
+    if part.apart and is_in_sum:
+        statement += ", and independent of the other terms"
+    return statement
+
+
+def _extent(part: Component) -> str:
+    """Return how far the blocks of a component are correlated."""
+    margins, middle = np.asarray(part.margins), np.asarray(part.middle)
+    pairs = ~np.eye(len(part.blocks.names), dtype=bool) if margins.ndim else ...
+    if np.isnan(margins[pairs]).all():
+        return "unknown correlation"
+    if margins.ndim:
+        return (
+            "correlated as given" if part.is_complete else "correlation known in part"
+        )
+    if part.signs is None:
+        return f"any combination of points correlated as given ± {margins:g}"
+    if not margins:
+        return f"correlated by {100 * middle:g} %" if middle else "uncorrelated"
+    return (
+        f"correlated by {100 * (middle - margins):g} to {100 * (middle + margins):g} %"
+    )

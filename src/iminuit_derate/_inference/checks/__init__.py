@@ -1,0 +1,11 @@
+"""The checks of a fit: a file for each question that the manual's limits page asks.
+
+Each check yields `Doubt`s, and `run.py` calls them all. Those that ask how far the
+model is from linear share one probe, `Linearisation.nonlinearity`.
+"""
+
+from .curvature import check_bounded, check_signs
+from .goodness import doubts_about_test
+from .linearity import near_limit
+from .run import assess, remarks
+from .undetermined import degeneracies

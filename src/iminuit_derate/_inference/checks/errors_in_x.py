@@ -1,0 +1,74 @@
+"""Notice errors in x that are too large for orthogonal distance regression.
+
+It takes the adjusted x̂ for the true x, though x̂ still has an error δ. That has three
+effects, which more points do not average away:
+
+- A bent model is off by ½ f″ δ² on average, which biases the fit.
+- The scatter of x̂ looks like leverage. If it makes up a part N of the curvature of the
+  χ², the true errors are larger by 1 / (1 - N).
+- What the slope at x̂ misses over δ, as the steps of a table, is noise with no error.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._problem import Measurement
+from ..._solvers import Linearisation, weighted_as
+from ..._types import Floats
+from ..assessment import Assessment
+
+_TOO_NARROW = 1.1  # a ratio of errors that is worth a warning
+_STEP = 0.01  # errors of the parameters
+_MOST_SCATTER = 0.9  # of the curvature; beyond it, the estimate of N means nothing
+
+
+def blur(fit: Assessment) -> Iterator[str]:
+    """Yield a message if bias and scatter from errors in x exceed the quoted errors."""
+    plain = fit.measurement.unweighted or fit.measurement
+    ahead = plain.blurred(1)
+    if ahead is plain or not len(fit.linear.response):
+        return
+    linear = weighted_as(ahead, fit.linear)
+    values = linear.point.values
+    there = ahead.predict(values)
+    opposite = plain.blurred(-1).predict(values)
+
+    # How each point moves each parameter, in units of its quoted error.
+    response = linear.response / fit.errors
+    weights = ahead.weighting.weights(linear.basis @ response)
+    bend = _usable(ahead, linear, (there + opposite) / 2 - linear.prediction)
+    missed = _usable(ahead, linear, (there - opposite) / 2)
+    scatter = _from_scatter(ahead, linear, there, response)
+    ratios = np.sqrt(1 + (bend @ weights) ** 2 + scatter + missed**2 @ weights**2)
+    is_narrow = ratios > _TOO_NARROW
+    if is_narrow.any():
+        yield (
+            "The errors in x are large, against the range of x or the bends of the "
+            f"model. So {linear.point.listed(is_narrow)} may be off by about "
+            f"{ratios[is_narrow].max():.1f} times the quoted error. Measure the bias "
+            "and the spread with run_toys."
+        )
+
+
+def _from_scatter(
+    blurred: Measurement, linear: Linearisation, there: Floats, response: Floats
+) -> Floats:
+    """Return the variance that false leverage hides, given the blurred prediction."""
+    point = linear.point
+    step = 1 if linear.rough else _STEP
+    changes = []
+    for direction in linear.response:
+        moved = point.moved(step * direction)
+        expected = linear.slopes @ (moved - point.values)[point.free]
+        change = (blurred.predict(moved) - there - expected) / step
+        changes.append(blurred.weighting.whiten(_usable(blurred, linear, change)))
+    parts, directions = np.linalg.eigh(np.inner(changes, changes))
+    growth = 1 / (1 - np.minimum(parts, _MOST_SCATTER)) ** 2 - 1
+    return np.asarray(growth @ (directions.T @ response) ** 2)
+
+
+def _usable(blurred: Measurement, linear: Linearisation, change: Floats) -> Floats:
+    """Return how a change of the prediction moves the residuals; 0 where it is NaN."""
+    usable = np.isfinite(change) & ~blurred.in_part
+    return blurred.stretched(linear.prediction, np.where(usable, change, 0))

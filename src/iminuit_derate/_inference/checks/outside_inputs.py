@@ -1,0 +1,30 @@
+"""Does each average lie among the values that it averages?"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..assessment import Assessment
+
+
+def outside_their_inputs(fit: Assessment) -> Iterator[str]:
+    """Yield a remark on each average that lies outside the values it averages."""
+    linear, measurement = fit.linear, fit.measurement
+    if any(term.inputs is None for term in measurement.terms):
+        return
+    point = linear.point
+    columns = point.values[point.free], linear.jacobian.T, fit.assumed_errors
+    for name, value, slopes, error in zip(fit.factors, *columns, strict=True):
+        inputs = measurement.observed[slopes != 0]
+        is_average = len(inputs) > 1 and (linear.prediction[slopes != 0] == value).all()
+        if (
+            is_average
+            and abs(value - np.clip(value, inputs.min(), inputs.max())) > 0.05 * error
+        ):
+            yield (
+                f"The average {name!r} lies outside its inputs, which run from "
+                f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give some "
+                "a negative weight: see the budget."
+            )

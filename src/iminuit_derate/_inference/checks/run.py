@@ -1,0 +1,53 @@
+"""An assessment together with every doubt that the fit raises."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._problem import Measurement
+from ..._solvers import Linearisation
+from ..assessment import Assessment, assess_factors
+from ..gof import past_level
+from ..options import Options
+from .curvature import check_signs, doubts_about_costs
+from .double_counting import constrained_twice, merged_nuisances
+from .errors_in_x import blur
+from .goodness import doubts_about_test
+from .linearity import doubts
+from .one_block import nothing_to_derate
+from .outside_inputs import outside_their_inputs
+from .peelle import peelle
+from .singular_ranges import extrapolation
+from .undetermined import degeneracies
+
+
+def assess(
+    measurement: Measurement, linear: Linearisation, options: Options
+) -> Assessment:
+    """Derate a fit at its minimum, and note what is doubtful."""
+    fit = assess_factors(measurement, linear, options)
+    check_signs(measurement, linear)
+    factors = np.array(list(fit.factors.values()))
+    return fit.with_doubts(
+        [
+            *nothing_to_derate(measurement),
+            *doubts_about_costs(measurement, linear),
+            *degeneracies(linear),
+            *doubts(measurement, linear, fit.errordef, factors, options.cl),
+            *extrapolation(fit),
+            *peelle(fit),
+            *blur(fit),
+            *doubts_about_test(fit),
+            *merged_nuisances(measurement),
+            *constrained_twice(measurement, linear),
+        ]
+    )
+
+
+def remarks(fit: Assessment) -> Iterator[str]:
+    """Yield the doubts that a reader should see, but that need no warning."""
+    yield from outside_their_inputs(fit)
+    if fit.measurement.admissible.groups:
+        yield from past_level(fit.gof, fit.options)
+    if fit.replaced:
+        yield "Minuit has no reliable covariance here, so the Jacobian's is used."

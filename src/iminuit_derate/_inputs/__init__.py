@@ -1,0 +1,27 @@
+"""Read users' arrays, tables, labels and levels, from any library."""
+
+from .arrays import (
+    LOWER_AND_UPPER,
+    Labels,
+    as_counts,
+    as_errors,
+    as_floats,
+    as_labels,
+    as_numbers,
+    error_unit,
+    is_one_label,
+    is_sparse,
+    subset,
+)
+from .containers import (
+    Order,
+    Unit,
+    columns_of,
+    conversion,
+    labels_of,
+    mask_of,
+    unit_of,
+    unit_text,
+    warn_if_reordered,
+)
+from .level import chi2_quantile, describe_level, tail_probability

@@ -1,0 +1,123 @@
+"""A data set whose errors follow the model, before and after those are frozen."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._covariance import Component, Knowledge, factorise
+from .._types import Arguments, Floats
+from .adjusted_x import Drift, Move
+from .slopes_in_x import slopes_in_x, value_at
+
+_FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
+
+
+class Unscaled(NamedTuple):
+    """A data set before its errors are scaled."""
+
+    x: Floats  # a row per coordinate
+    knowledge: Knowledge
+    model: Callable[[Floats, Arguments], Floats]
+    gradient: Callable[[Floats, Arguments], Floats] | None
+
+    def bars(self, axis: int) -> Floats:
+        """Return each point's total error in one coordinate: a row for each side."""
+        own = [
+            (c.signed(self.x[axis]) if c.is_relative else c).bars
+            for c in self.knowledge.components
+            if c.axis == axis
+        ]
+        return np.asarray(
+            np.hypot.reduce([np.zeros((2, self.x.shape[1])), *own], axis=0)
+        )
+
+    def slopes(self, x: Floats, args: Arguments, centre: Floats) -> Floats:
+        """Return the model's slopes at some coordinates: 0 where x has no error."""
+        slopes = np.zeros_like(x)
+        for axis in {c.axis for c in self.knowledge.components if c.axis is not None}:
+            errors = np.zeros_like(x)
+            errors[axis] = self.bars(axis).mean(0)
+            slopes[axis] = slopes_in_x(
+                lambda at: self.model(at, args), x, centre, errors
+            )
+        return slopes
+
+    def scaled(self, x: Floats, prediction: Floats, slopes: Floats) -> Knowledge:
+        """Return the errors of the residuals, for the model and its slopes at x."""
+
+        def scaled(part: Component) -> Component:
+            if part.axis is not None:  # a true x above the measured one lowers them
+                size = x[part.axis] if part.is_relative else 1
+                return part.signed(-slopes[part.axis] * size)
+            return part.signed(prediction) if part.is_relative else part
+
+        return replace(
+            self.knowledge, components=tuple(map(scaled, self.knowledge.components))
+        )
+
+    def frozen(
+        self,
+        adjusted: Floats,
+        prediction: Floats,
+        slopes: Floats,
+        drift: Drift | None = None,
+    ) -> dict[str, Any]:
+        """Return the fields of a term that depend on where it is frozen."""
+        least = _FLAT * np.abs(slopes).max(1, keepdims=True)
+        slopes = np.where(np.abs(slopes) < least, least, slopes)
+        model = Straightened(self, adjusted, slopes, drift)
+        return {
+            "errors": factorise(self.scaled(adjusted, prediction, slopes)),
+            "predict": model,
+            "gradient": self.gradient and model.gradient,
+            "model": model,
+        }
+
+    def first_guess(self, observed: Floats, args: Arguments) -> dict[str, Any]:
+        """Return those fields for a first pass, from values that may be far off."""
+        centre = value_at(lambda at: self.model(at, args), self.x)
+        slopes = np.nan_to_num(self.slopes(self.x, args, centre))
+        lacking = self.scaled(self.x, observed, slopes).total == 0
+        size = np.abs(observed).max() or 1.0
+        widths = np.ptp(self.x, axis=1, keepdims=True)
+        typical = size / np.where(widths > 0, widths, 1)
+        fields = self.frozen(
+            self.x,
+            np.where(lacking, size, observed),
+            np.where(lacking, typical, slopes),
+        )
+        return fields | {"last_move": Move(0 * self.x)}
+
+
+@dataclass(frozen=True, eq=False)
+class Straightened:
+    """The prediction f(x̂) + f′ (x - x̂), with frozen slopes f′."""
+
+    data: Unscaled
+    adjusted: Floats  # x̂
+    slopes: Floats
+    drift: Drift | None = None
+
+    def x_at(self, args: Arguments) -> Floats:
+        """Return x̂ for some parameter values."""
+        return self.adjusted + self.drift.shifts(args) if self.drift else self.adjusted
+
+    def __call__(self, args: Arguments) -> Floats:
+        x = self.x_at(args)
+        rest = np.einsum("ij,ij->j", self.slopes, self.data.x - x)
+        return np.asarray(self.data.model(x, args) + rest)
+
+    def gradient(self, args: Arguments) -> Floats:
+        """Return its derivatives, from those that the model supplies."""
+        data = self.data
+        assert data.gradient is not None
+        x = self.x_at(args)
+        gradient = data.gradient(x, args)
+        if self.drift:
+            change = data.slopes(x, args, data.model(x, args)) - self.slopes
+            gradient = gradient + self.drift.derivatives(args, change)
+        return gradient

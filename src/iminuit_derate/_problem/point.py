@@ -1,0 +1,76 @@
+"""The parameters of a fit at one place, and calls of a model at trial places."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Flags, Floats, Indices
+
+
+class Point(NamedTuple):
+    """Where a fit ended."""
+
+    names: tuple[str, ...]
+    values: Floats
+    errors: Floats  # as if nothing was unknown
+    limits: Floats  # a row (lower, upper) per parameter
+    free: Indices
+    fine_steps: Floats | None = None  # that gave the finest derivatives near here
+    curvature: Floats | None = None  # about ½ ∇²χ² over all parameters, if known
+
+    @property
+    def to_limits(self) -> Floats:
+        """The steps (down, up) that take each free parameter to its limits."""
+        steps: Floats = (self.limits - self.values[:, None])[self.free]
+        return steps
+
+    @property
+    def room(self) -> Floats:
+        """The distance of each free parameter from its nearer limit."""
+        room: Floats = np.abs(self.to_limits).min(1)
+        return room
+
+    @property
+    def free_names(self) -> list[str]:
+        """The names of the free parameters."""
+        return [self.names[i] for i in self.free]
+
+    def positions(self, names: Sequence[str]) -> list[int]:
+        """Return where some parameters are among the free ones, in their order."""
+        free = self.free_names
+        for name in names:
+            if name not in free:
+                raise ValueError(
+                    f"{name!r} is not a free parameter of this fit. Those are "
+                    f"{', '.join(free)}."
+                )
+        return sorted({free.index(name) for name in names})
+
+    def listed(self, chosen: Flags) -> str:
+        """Return some of the free parameters, as messages name them."""
+        return ", ".join(repr(self.names[i]) for i in self.free[chosen])
+
+    def moved(self, step: Floats) -> Floats:
+        """Return all values after a step of the free ones, cut off at the limits."""
+        values = self.values.copy()
+        values[self.free] += step
+        return np.minimum(np.maximum(values, self.limits[:, 0]), self.limits[:, 1])
+
+
+class Inconsistent(ValueError):
+    """A fault of the user's function itself, and not of the values that it got."""
+
+
+def attempt(function: Callable[[Floats], Floats], values: Floats) -> Floats | None:
+    """Return the output, or None at a trial point where the function has none."""
+    try:
+        with np.errstate(all="ignore"):
+            output = function(values)
+    except Inconsistent:
+        raise
+    except Exception:  # any refusal by the user's model means "too far"
+        return None
+    return output if np.isfinite(output).all() else None

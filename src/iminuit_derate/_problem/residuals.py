@@ -1,0 +1,90 @@
+"""Terms that have a residual for each point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._types import Arguments, Flags, Floats
+from .term import Curve, Drawn, Rows, Term
+
+_MOST_BLOCKS = 200  # of a function, that get a row each in the budget
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Points(Term):
+    """Measured values, with errors and a model."""
+
+    curve: Curve | None = None
+
+    @property
+    def part_names(self) -> list[Hashable]:
+        return []
+
+    def parts(self, args: Arguments) -> Floats:
+        return np.empty(0)
+
+    def only(self, rows: Flags) -> Term:
+        predict = partial(kept, self.predict, rows, self.observed)
+        return replace(self, predict=predict, gradient=None)
+
+    def why_untested(self, parts: Floats) -> str | None:
+        return None
+
+    def tested(self, rows: Rows, parts: Floats) -> Rows:
+        return rows
+
+    @property
+    def inputs(self) -> Floats | None:
+        return self.observed
+
+    def sources(self, components: list[str], blocks: list[str]) -> list[list[str]]:
+        return [[name] for name in components]
+
+    def drawn(self, prediction: Floats) -> Drawn | None:
+        return Drawn(self.observed, prediction, "y", self.curve)
+
+    def toy(self, args: Arguments, variables: Floats) -> Term:
+        errors = self.errors.root @ variables
+        difference = self.errors.residual_map.real(-errors)
+        return replace(self, observed=self.predict(args) - difference)
+
+    def updated(self, args: Arguments) -> Term:
+        return self
+
+    def assumptions(self, is_tested: bool) -> list[str]:
+        rule = self.errors.knowledge.rule
+        return [f"Asymmetric errors follow the rule {rule!r}."] if rule else []
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Pulls(Points):
+    """A function's pulls: points of value 0 and error 1, which it predicts."""
+
+    @property
+    def inputs(self) -> Floats | None:
+        return None
+
+    def sources(self, components: list[str], blocks: list[str]) -> list[list[str]]:
+        return by_block(components, blocks)
+
+    def drawn(self, prediction: Floats) -> Drawn | None:
+        return Drawn(self.observed - prediction, 0 * prediction, "pull")
+
+
+def by_block(components: list[str], blocks: list[str]) -> list[list[str]]:
+    """Return the rows of the budget for a function, whose sources are its blocks."""
+    return [blocks if len(blocks) <= _MOST_BLOCKS else components]
+
+
+def kept(
+    function: Callable[[Arguments], Floats],
+    chosen: Flags,
+    otherwise: Floats,
+    args: Arguments,
+) -> Floats:
+    """Return some entries of a function's output. It is not called for none."""
+    return np.where(chosen, function(args), otherwise) if chosen.any() else otherwise

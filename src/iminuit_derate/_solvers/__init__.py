@@ -1,0 +1,26 @@
+"""Differentiate a `Problem`, and minimise it. Nothing here knows a Minuit.
+
+`linearise` gives the problem at a `Point` as a linear one. From there `descend` finds
+the minimum, and a `Profile` finds it with some parameters held.
+"""
+
+from .broyden import Secant
+from .contour import trace_contour
+from .descent import NOTICEABLE, descend, newton_step
+from .disagreement import disagreement, has_own_minimum, is_straight
+from .estimates import (
+    Estimates,
+    Quantity,
+    Tangent,
+    bends,
+    describe,
+    estimates,
+    of_slopes,
+    one_estimate,
+)
+from .hessians import NoCurvature
+from .linear_fit import LinearFit
+from .linearisation import Linearisation, linearise, weighted_as, with_gradient
+from .other_weights import with_weights
+from .passes import Pass, frozen_at, refit_until_settled, settle
+from .profile import Profile, both_crossings

@@ -1,0 +1,281 @@
+"""Differentiate a model at a point, and decompose its whitened Jacobian."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._linalg import RANK_TOLERANCE, unit_columns
+from .._problem import Measurement, Point, attempt
+from .._types import Floats
+from .hessian_rows import StandIns, stand_ins
+from .hessians import curvatures
+from .jacobian import ACCURACY, Derivatives, differentiate
+from .linear_fit import LinearFit
+
+_AMPLIFIED = 1e3  # correlations that raise an error so much need finer derivatives
+_PROBE = 1e-3  # of the derivatives' steps: about where Minuit takes its own
+_SMOOTH = 1e-3  # the part of such a step's effect that a smooth model may miss
+_BLIND = 1e-6  # a smaller singular value from Hessians is their own error
+_SAME_SLOPE = 1e-2  # a supplied derivative may differ so much from the numerical one
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation(LinearFit):
+    """A linear fit, with the Jacobian and the residuals that it comes from."""
+
+    prediction: Floats
+    residuals: Floats
+    pulls: Floats  # the whitened residuals
+    slopes: Floats  # of the prediction: a row per point, a column per free parameter
+    jacobian: Floats  # J: the same, as the symmetric residuals see them
+    design: Floats  # the whitened Jacobian's unit columns, in the basis
+    rough: bool = False  # the model is not smooth over the steps that Minuit takes
+    noise: float = 0  # how far, in errors, it then jumps about a smooth one
+    wrong_gradient: bool = False
+    stand_ins: StandIns | None = None  # for blocks of costs
+    other_chi2: float = 0  # what those add to the χ², beyond their pulls
+    other_goal: Floats | float = 0  # and to `goal`
+
+    @property
+    def chi2(self) -> float:
+        """The χ² at the point."""
+        return float(self.pulls @ self.pulls) + self.other_chi2
+
+    @property
+    def parts(self) -> Floats:
+        """The χ² of each block that gives nothing else."""
+        return self.stand_ins.costs if self.stand_ins else np.empty(0)
+
+    @property
+    def jitter(self) -> float:
+        """How far two calls may differ, if a function minimises or samples inside."""
+        return 4 * self.noise if self.stand_ins else 0
+
+    @property
+    def goal(self) -> Floats:
+        """The part of the pulls that a step can remove, along the basis."""
+        return np.asarray(self.pulls @ self.basis + self.other_goal)
+
+    def missed(self, measurement: Measurement, step: Floats) -> float:
+        """Return how many errors the model is from this line, after a step."""
+        output = attempt(measurement.predict, self.point.moved(step))
+        return self.missed_by(measurement, step, output)
+
+    def missed_by(
+        self, measurement: Measurement, step: Floats, output: Floats | None
+    ) -> float:
+        """Return the same, given the prediction there."""
+        values = self.point.moved(step)
+        step = (values - self.point.values)[self.point.free]
+        if output is None:
+            return np.inf
+        change = measurement.stretched(self.prediction, output - self.prediction)
+        straight = self.jacobian @ step
+        missed = measurement.weighting.norm(
+            np.where(measurement.in_part, 0, change - straight)
+        )
+        if self.stand_ins is None:
+            return missed
+        parts = attempt(measurement.parts, values)
+        if parts is None:
+            return np.inf
+        # A miss of x errors along a step of n errors changes a χ² by about 2 n x.
+        parabolas = self.stand_ins.other_values + self.stand_ins.other_slopes @ step
+        parabolas += [
+            np.sum((self.residuals - straight)[rows] ** 2)
+            for rows in measurement.part_rows
+        ]
+        length = max(measurement.weighting.norm(straight), 1)
+        return missed + float(measurement.shares @ np.abs(parts - parabolas)) / (
+            2 * length
+        )
+
+
+def linearise(
+    measurement: Measurement, point: Point, rough: bool = False
+) -> Linearisation:
+    """Differentiate all terms at a point. `rough` skips the test for it."""
+    if not measurement.part_rows:
+        return _by_jacobian(measurement, point, rough)
+    plain = measurement.unweighted or measurement
+    part, jacobian = without_parts(plain, point)
+    whitened = plain.weighting.whiten(plain.stretched(part.prediction, jacobian))
+    found = curvatures(measurement, point, whitened.T @ whitened)
+    imitation = stand_ins(measurement, found)
+    jacobian[measurement.in_part] = imitation.jacobian
+
+    curvature = np.zeros((len(point.values), len(point.values)))
+    inverse = np.linalg.inv(found.frame)
+    curvature[np.ix_(point.free, point.free)] = inverse.T @ inverse
+    point = point._replace(curvature=curvature)
+    linear = _decompose(
+        measurement, point, part.prediction, jacobian, _BLIND, imitation
+    )
+    if not found.trusted:
+        linear = replace(linear, coupling=replace(linear.coupling, opaque=True))
+    return replace(
+        linear, rough=part.rough or found.rough, noise=part.noise + found.noise
+    )
+
+
+def without_parts(
+    measurement: Measurement, point: Point, rough: bool = False
+) -> tuple[Linearisation, Floats]:
+    """Differentiate the terms with residuals, only by the parameters that they take.
+
+    The second result is their slopes by all free parameters.
+    """
+    positions = [i for t in measurement.terms if not t.part_names for i in t.positions]
+    taken = np.isin(point.free, positions)
+    part = _by_jacobian(measurement, point._replace(free=point.free[taken]), rough)
+    slopes = np.zeros((len(part.slopes), len(point.free)))
+    slopes[:, taken] = part.slopes
+    return part, slopes
+
+
+def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Linearisation:
+    """Differentiate the prediction at a point."""
+    centre = measurement.checked_prediction(point.values)
+    weighting = measurement.weighting
+    derive = partial(differentiate, measurement.predict, point, centre, weighting.norm)
+
+    def decompose(slopes: Floats, tolerance: float) -> Linearisation:
+        return _decompose(measurement, point, centre, slopes, tolerance)
+
+    found = derive(None if rough else ACCURACY)
+    if not rough and _is_rough(measurement, point, centre, found):
+        rough = True
+        found = derive(None)
+    elif not rough and not found.slopes.any(0).all():
+        effective = found.slopes.any(0)
+        wide = derive(None)  # a tabulated parameter has no effect in small steps
+        if wide.slopes[:, ~effective].any():
+            rough = True
+            found = wide
+    error = float(found.errors.max(initial=0))
+    # Below a few times the derivatives' error, a singular value is no measurement.
+    if rough:
+        linear = decompose(found.slopes, min(max(2 * error, 1e-11), 1e-2))
+        return replace(linear, rough=True, noise=found.noise)
+    linear = decompose(found.slopes, max(30 * error, 1e-9))
+    # Strong correlations amplify the derivatives' errors, and can pass for duplicates.
+    amplified = (linear.errors * linear.lengths > _AMPLIFIED).any()
+    if amplified or (linear.undetermined & ~linear.dead).any():
+        if (
+            point.fine_steps is None
+            or (found.used != point.fine_steps[point.free]).any()
+        ):
+            found = derive(1e-12)
+        linear = decompose(found.slopes, min(max(10 * found.errors.max(), 1e-11), 1e-4))
+        steps = np.zeros(len(point.values))
+        steps[point.free] = found.used
+        linear = replace(linear, point=point._replace(fine_steps=steps))
+    return linear
+
+
+def with_gradient(
+    measurement: Measurement, linear: Linearisation
+) -> tuple[Linearisation, list[str]]:
+    """Return the linearisation by the model's own `grad`, or a doubt if it is wrong."""
+    point = linear.point
+    supplied = measurement.gradient(point.values)[:, point.free]
+
+    if not np.isfinite(supplied).all():
+        return linear, []
+    change = measurement.stretched(linear.prediction, supplied - linear.slopes)
+    missed = unit_columns(measurement.weighting.whiten(change))[1]
+    wrong = missed > (10 if linear.rough else 1) * _SAME_SLOPE * linear.lengths
+    if wrong.any():
+        doubt = (
+            f"The model's grad disagrees with its numerical derivative by "
+            f"{point.listed(wrong)}, so the numerical one is used. Correct grad, or "
+            "pass grad=False to Minuit."
+        )
+        return replace(linear, wrong_gradient=True), [doubt]
+    return weighted_as(measurement, replace(linear, slopes=supplied)), []
+
+
+def weighted_as(
+    measurement: Measurement, linear: Linearisation, tolerance: float = 0
+) -> Linearisation:
+    """Return the decomposition of a Jacobian under a measurement's weights."""
+    new = _decompose(
+        measurement,
+        linear.point,
+        linear.prediction,
+        linear.slopes,
+        tolerance,
+        linear.stand_ins,
+    )
+    return replace(new, rough=linear.rough, noise=linear.noise)
+
+
+def _decompose(
+    measurement: Measurement,
+    point: Point,
+    prediction: Floats,
+    slopes: Floats,
+    tolerance: float,
+    imitation: StandIns | None = None,
+) -> Linearisation:
+    """Return the linear fit of a Jacobian, by its singular value decomposition.
+
+    The columns are scaled to length 1 first, so that no unit matters. A singular value
+    below `tolerance` is the derivatives' own error, and its direction is blind.
+    """
+    weighting = measurement.weighting
+    residuals = measurement.residuals(prediction)
+    jacobian = measurement.stretched(prediction, slopes)
+    if imitation:
+        residuals[measurement.in_part] = imitation.residuals
+    columns, lengths = unit_columns(weighting.whiten(jacobian))
+    left, values, right = np.linalg.svd(columns, full_matrices=False)
+    rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
+    values = values[:rank, None]
+    right = right[:rank]
+    if rank == len(lengths):
+        # The basis nearest to the columns has no arbitrary signs or order.
+        turn = right.T
+        blind = right[:0]
+    else:
+        turn = np.eye(rank)
+        blind = np.linalg.qr(right.T, "complete")[0].T[rank:]
+    linear = Linearisation(
+        point=point,
+        coupling=measurement.coupling,
+        basis=left[:, :rank] @ turn.T,
+        response=turn @ (right / values / np.where(lengths, lengths, np.inf)),
+        lengths=lengths,
+        blind=blind,
+        prediction=prediction,
+        residuals=residuals,
+        pulls=weighting.whiten(residuals),
+        slopes=slopes,
+        jacobian=jacobian,
+        design=turn @ (right * values),
+    )
+    if imitation is None:
+        return linear
+    return replace(
+        linear,
+        stand_ins=imitation,
+        other_chi2=float(measurement.shares @ imitation.other_values),
+        other_goal=-linear.response @ (measurement.shares @ imitation.other_slopes) / 2,
+    )
+
+
+def _is_rough(
+    measurement: Measurement, point: Point, centre: Floats, found: Derivatives
+) -> bool:
+    """Return whether a tiny step misses the slope: by rounding, a table or a kink."""
+    if found.errors.max(initial=0) > _SMOOTH:
+        return True
+    values = point.moved(_PROBE * found.steps)
+    weighting = measurement.weighting
+    output = attempt(measurement.predict, values)
+    if output is None or not len(point.free):
+        return False
+    changes = found.slopes * (values - point.values)[point.free]
+    missed = weighting.norm(output - centre - changes.sum(1))
+    return missed > _SMOOTH * max(map(weighting.norm, changes.T))

@@ -1,0 +1,157 @@
+"""Profiles of the χ², and where they reach a level, independently of Minuit.
+
+Where the model raises an exception or gives NaN, the χ² is unknown, not large. Such a
+point is avoided, and a result that it may have cut short is marked as not `found`.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linalg import unit_columns
+from .._problem import Measurement
+from .._scipy import scipy
+from .._types import Floats
+from .descent import NOTICEABLE, descend, newton_step
+from .linearisation import Linearisation, linearise, weighted_as
+
+_TOLERANCE = 1e-4  # of a crossing, in units of the parabolic estimate
+_GROWTH = 1.3  # a crossing is sought in such strides
+_FARTHEST = 1e3  # and so far, in the same units
+
+
+class Lowest(NamedTuple):
+    """The minimum over the other parameters, at one offset of the scanned ones."""
+
+    rise: float  # Δχ²; infinite where the model has no value
+    found: bool  # otherwise the true minimum may be lower
+    values: Floats  # of all parameters
+
+
+class Crossing(NamedTuple):
+    """Where a profile reaches a level."""
+
+    offset: Floats  # of the scanned parameters, from the best fit
+    at_limit: bool = False
+    found: bool = True
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The χ² above a best fit, minimised over all but the `scanned` parameters."""
+
+    measurement: Measurement
+    linear: Linearisation
+    scanned: list[int]  # among the free parameters
+
+    def _pulls(self, offset: Floats) -> Floats:
+        """Return the least whitened noise that moves the scanned parameters so far."""
+        unit, errors = unit_columns(self.linear.response[:, self.scanned])
+        wanted = offset / np.where(errors, errors, np.inf)
+        return np.linalg.lstsq(unit.T, wanted, None)[0]
+
+    def parabolic_rise(self, offset: Floats) -> float:
+        """Return the Δχ² that a linear model would have at an offset."""
+        pulls = self._pulls(offset)
+        return float(pulls @ pulls)
+
+    def easing(self, offset: Floats, values: Floats) -> float:
+        """Return the part of a rise that is left with the errors at other values.
+
+        That is less than 1 only if they follow the model, and are larger there.
+        """
+        plain = self.measurement.unweighted or self.measurement
+        if not plain.follows_model or not offset.any():
+            return 1.0
+        try:
+            there = weighted_as(plain.updated(values), self.linear)
+        except ValueError:  # the model has no slope there, or leaves no error
+            return 1.0
+        here = weighted_as(plain, self.linear)
+        # Other errors also give another best fit.
+        moved = (there.goal @ there.response - here.goal @ here.response)[self.scanned]
+        before = replace(self, linear=here).parabolic_rise(offset)
+        after = replace(self, linear=there).parabolic_rise(offset - moved)
+        return min(after / before, 1.0)
+
+    def rise(self, offset: Floats) -> float:
+        """Return Δχ² at an offset of the scanned parameters."""
+        return self.lowest(offset).rise
+
+    def lowest(self, offset: Floats, near: Floats | None = None) -> Lowest:
+        """Return the minimum at an offset. `near` are the values at a close one."""
+        linear = self.linear
+        point = linear.point
+        pulls = self._pulls(offset)
+        # Start where the others would be in a linear model, or else where they are.
+        along_valley = pulls @ linear.response
+        steps = [along_valley]
+        others = np.delete(point.free, self.scanned)
+        if len(others):
+            last = point.values if near is None else near
+            steps.append((last - point.values)[point.free])
+        for step in steps:
+            step[self.scanned] = offset
+        starts = [point.moved(step) for step in steps]
+        if (
+            linear.noise
+            and self.measurement.residual_map.is_linear
+            and linear.tells_blocks_apart
+            and linear.missed(self.measurement, along_valley) < 2 * linear.noise
+        ):
+            return Lowest(float(pulls @ pulls), True, starts[0])  # jumps hide the rest
+        chi2 = [self.measurement.chi2(values) for values in starts]
+        start = starts[chi2.index(min(chi2))]
+        rise = min(chi2) - linear.chi2
+        if not len(others) or rise == np.inf:
+            return Lowest(rise, rise < np.inf, start)
+        failures = self.measurement.failures
+        try:
+            held = linear.with_steps(start)._replace(free=others)
+            there = linearise(self.measurement, held, linear.rough)
+            end, found = descend(self.measurement, there)
+        except ValueError:  # the model has no derivative there
+            return Lowest(rise, False, start)
+        if self.measurement.failures > failures:
+            # At the edge of a rough model, a slope can be lost altogether.
+            is_lost = end.undetermined.sum() > linear.undetermined.sum()
+            found = found and not is_lost and newton_step(end)[1] < NOTICEABLE
+        return Lowest(end.chi2 - linear.chi2, found, end.point.values)
+
+    def crossing(self, guess: Floats, level: float) -> Crossing:
+        """Return where Δχ² reaches `level`, on the ray through a parabolic `guess`."""
+        room = self.linear.point.to_limits[self.scanned]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            reach = np.where(guess > 0, room[:, 1], room[:, 0]) / guess
+        limit = float(reach[guess != 0].min(initial=np.inf))
+        tried = {0.0: Lowest(0.0, True, self.linear.point.values)}
+
+        def excess(scale: float) -> float:
+            if scale not in tried:
+                below = [s for s in tried if s < scale and tried[s].found]
+                tried[scale] = self.lowest(scale * guess, tried[max(below)].values)
+            # The root of a parabola is straight, so few trials find the crossing.
+            return math.sqrt(min(max(tried[scale].rise / level, 0), 100)) - 1
+
+        inside = 0.0
+        outside = min(1, limit)
+        while excess(outside) < -_TOLERANCE:
+            if outside >= min(limit, _FARTHEST):
+                return Crossing(outside * guess, outside == limit, outside == limit)
+            inside = outside
+            outside = min(_GROWTH * outside, limit)
+        if excess(outside) > _TOLERANCE:
+            outside = scipy.optimize.brentq(excess, inside, outside, rtol=_TOLERANCE)
+        # The nearest point that was taken to be outside must really be so.
+        beyond = min(s for s in tried if excess(s) >= -_TOLERANCE)
+        return Crossing(outside * guess, found=tried[beyond].found)
+
+
+def both_crossings(profile: Profile, level: float) -> tuple[Crossing, Crossing]:
+    """Return where the profile of one parameter reaches a level, below and above."""
+    (index,) = profile.scanned
+    point = profile.linear.with_steps(profile.linear.point.values)
+    guess = level**0.5 * point.errors[point.free[[index]]]
+    return profile.crossing(-guess, level), profile.crossing(guess, level)

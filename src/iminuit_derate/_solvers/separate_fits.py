@@ -1,0 +1,168 @@
+"""Fit parts of the data apart, each with a copy of the parameters for itself.
+
+A part need not determine the parameters, and may have no minimum, so this cannot be a
+Gauss-Newton descent. It is SciPy's SLSQP, in units of each part's own errors. The
+lowest value that it meets counts, so stopping early can only understate a tension.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._problem import Measurement, attempt
+from .._scipy import scipy
+from .._types import Flags, Floats
+from .linearisation import Linearisation
+
+_WEAKEST = 1e-2  # of a part's strongest curvature; it sets the longest steps
+SEEN = 1e-5  # a direction that a part measures less is the derivatives' own error
+_STEP = 1e-4  # of a gradient, in a part's own errors
+_ROUGH_STEP = 0.3
+_CONVERGED = 1e-11
+_MOST_STEPS = 200
+_WALL = 1e8  # stands for a rise to where the cost has no value
+RUNAWAY = 1e4  # a cost that falls so far below zero, and below its start, has no floor
+
+
+class Lowest(NamedTuple):
+    """The least χ² that was met."""
+
+    chi2: float
+    offsets: Floats  # a row per part, in errors along the joint fit's basis
+
+
+class Apart:
+    """The χ² in which each of some sets of rows has parameters of its own.
+
+    Rows in no set fit perfectly. The weights are those of the joint fit, so a
+    correlation that it assumes between the parts still counts.
+    """
+
+    def __init__(
+        self, measurement: Measurement, linear: Linearisation, chosen: Sequence[Flags]
+    ) -> None:
+        self.measurement = measurement
+        self.linear = linear
+        self.parts = [measurement.only(rows) for rows in chosen]
+        slopes = linear.slopes @ linear.response.T
+        self.designs = [self.whitened(slopes * rows[:, None]) for rows in chosen]
+        self.lowest = Lowest(np.inf, np.zeros((len(chosen), len(linear.response))))
+        self._last: list[tuple[bytes, Floats | None]] = [(b"", None)] * len(chosen)
+
+    def whitened(self, slopes: Floats, prediction: Floats | None = None) -> Floats:
+        """Return how slopes of the prediction change the pulls, at the fit or there."""
+        prediction = self.linear.prediction if prediction is None else prediction
+        stretched = self.measurement.stretched(prediction, slopes)
+        return self.measurement.weighting.whiten(stretched)
+
+    def values(self, offset: Floats) -> Floats:
+        """Return all parameters, at one part's offset."""
+        return self.linear.point.moved(offset @ self.linear.response)
+
+    def _output(self, index: int, offset: Floats) -> Floats | None:
+        """Return a part's prediction minus the data, and then its blocks' χ²."""
+        part = self.parts[index]
+
+        def output(values: Floats) -> Floats:
+            return np.append(
+                part.predict(values) - part.observed, part.parts(values).sum()
+            )
+
+        if self._last[index][0] != offset.tobytes():
+            self._last[index] = offset.tobytes(), attempt(output, self.values(offset))
+        return self._last[index][1]
+
+    def prediction(self, offsets: Floats) -> tuple[Floats, float]:
+        """Return the prediction, and the χ² beyond its pulls; infinite at a wall."""
+        total = np.r_[self.measurement.observed, 0.0]
+        for index, offset in enumerate(offsets):
+            if (output := self._output(index, offset)) is None:
+                return self.measurement.observed, np.inf
+            total += output
+        return total[:-1], float(total[-1])
+
+    def chi2(self, offsets: Floats) -> float:
+        """Return the χ² at an offset for each part, and remember the lowest."""
+        prediction, rest = self.prediction(offsets)
+        pulls = self.measurement.pulls(prediction)
+        chi2 = float(np.einsum("i,i", pulls, pulls) + rest)
+        if chi2 < self.lowest.chi2:
+            self.lowest = Lowest(chi2, offsets.copy())
+        return chi2
+
+    def linear_solution(self) -> tuple[Floats, float]:
+        """Return the best offsets of the linear fit, and what they should gain."""
+        design = np.hstack(self.designs)
+        left, sizes, right = np.linalg.svd(design, full_matrices=False)
+        seen = sizes > SEEN
+        removed = self.linear.pulls @ left[:, seen]
+        offsets = removed / sizes[seen] @ right[seen]
+        return offsets.reshape(len(self.parts), -1), float(removed @ removed)
+
+    def minimise(self) -> Lowest:
+        """Return the lowest point found, from the best of a few starts."""
+        offsets = self.linear_solution()[0]
+        for fraction in (0, 0.3, 1):
+            self.chi2(fraction * offsets)
+        for _ in range(3):  # a new start forgets a poor estimate of the curvature
+            before = self.lowest.chi2
+            self._descend()
+            if not 1e-3 < before - self.lowest.chi2 < np.inf or self.has_run_away:
+                break
+        return self.lowest
+
+    @property
+    def has_run_away(self) -> bool:
+        """Whether the χ² has fallen further than that of any data could."""
+        size = np.abs(self.linear.parts).sum()
+        return bool(self.lowest.chi2 < -RUNAWAY - 10 * size)
+
+    def _descend(self) -> None:
+        first, start = self.lowest
+        frame = scipy.linalg.block_diag(*map(_own_errors, self.designs))
+        step = _ROUGH_STEP if self.linear.rough else _STEP
+
+        def rise(at: Floats) -> float:  # halved, so that its curvature is about 1
+            chi2 = self.chi2(start + (frame @ at).reshape(start.shape))
+            return min((chi2 - first) / 2, _WALL) if not np.isnan(chi2) else _WALL
+
+        def gradient(at: Floats) -> Floats:
+            slopes = np.zeros(len(at))
+            for i, unit in enumerate(np.eye(len(at))):
+                ahead, behind = rise(at + step * unit), rise(at - step * unit)
+                if max(ahead, behind) < _WALL:
+                    slopes[i] = (ahead - behind) / (2 * step)
+            return slopes
+
+        with np.errstate(all="ignore"):
+            scipy.optimize.minimize(
+                rise,
+                np.zeros(len(frame)),
+                jac=gradient,
+                method="SLSQP",
+                constraints=self._limits(start, frame),
+                options={"ftol": _CONVERGED, "maxiter": _MOST_STEPS},
+            )
+
+    def _limits(self, start: Floats, frame: Floats) -> list[object]:
+        """Return the parameters' limits, as planes in steps of `frame` from `start`."""
+        response = scipy.linalg.block_diag(*[self.linear.response.T] * len(start))
+        errors = np.tile(
+            np.where(self.linear.errors, self.linear.errors, 1), len(start)
+        )
+        room = np.tile(self.linear.point.to_limits.T, len(start))
+        lower, upper = (room - response @ start.ravel()) / errors
+        limited = np.isfinite(lower) | np.isfinite(upper)
+        planes = (response @ frame / errors[:, None])[limited]
+        if not limited.any():
+            return []
+        return [scipy.optimize.LinearConstraint(planes, lower[limited], upper[limited])]
+
+
+def _own_errors(design: Floats) -> Floats:
+    """Return steps of about one error of a part, as columns."""
+    curvatures, directions = np.linalg.eigh(design.T @ design)
+    strongest = curvatures.max(initial=0)
+    least = _WEAKEST * strongest if strongest > SEEN**2 else 1
+    return np.asarray(directions / np.sqrt(np.maximum(curvatures, least)))
