@@ -17,19 +17,23 @@ from .blocks import (
     source_names,
     term_names,
 )
-from .correlations import UNTIED, Group, Limits, Nesting, Range, find_groups
+from .correlations import UNTIED, Group, Nesting, RangeStack, find_groups
 from .coupling import Coupling
 from .declared import (
     NO_TABLE,
     ROUNDING,
     UNGROUPED,
-    UNKNOWN,
+    Addend,
     Asymmetric,
     Component,
     Correlation,
     Covariance,
+    Declaration,
+    ErrorBars,
     Errors,
     Knowledge,
+    Range,
+    Source,
     as_covariance,
     check_size,
     exactly,
@@ -37,10 +41,10 @@ from .declared import (
     group_labels,
     groups_by_name,
     is_by_name,
-    knowledge_of,
-    known_component,
+    known_errors,
     of_table,
     per_block,
+    without_model,
 )
 from .factorised import (
     Comparison,

@@ -11,7 +11,7 @@ from .._inputs import Labels
 from .._linalg import compact, members, renumber, unit_columns
 from .._types import Floats, Indices
 from .coupling import Coupling
-from .declared import UNGROUPED, UNKNOWN, Knowledge
+from .declared import UNGROUPED, UNKNOWN, Knowledge, Source
 from .factorised import (
     Factorisation,
     Piece,
@@ -36,7 +36,7 @@ def partition(knowledge: Knowledge) -> Labels:
     """Return the largest sets of points that no component splits."""
     components = [c for c in knowledge.components if not c.known]
     # The blocks of a source with known correlations only serve to state them.
-    telling = [c for c in components if c.signs is None or not c.is_complete]
+    telling = [c for c in components if not (isinstance(c, Source) and c.is_complete)]
     components = telling or components or [*knowledge.components]
     split = [c.blocks for c in components if len(c.blocks.names) > 1]
     split = split or [components[0].blocks]
@@ -85,7 +85,7 @@ def _by_block(term: Factorisation) -> Weighting:
         # Cut each source at the edges of the blocks, and assume nothing across them.
         ungrouped = Labels(np.full(len(blocks.names), UNGROUPED), [])
         cut = [
-            replace(c, blocks=blocks, groups=ungrouped, margins=UNKNOWN, middle=0.0)
+            replace(c, blocks=blocks, groups=ungrouped, correlation=UNKNOWN)
             if c.is_shared_source
             else c
             for c in knowledge.components
@@ -169,9 +169,7 @@ def source_names(terms: Sequence[Knowledge]) -> list[list[str]]:
     names: list[Hashable] = []
     for term, own in zip(terms, term_names(terms), strict=True):
         for part in term.components:
-            kind = "known errors" if part.known else "errors"
-            kind = kind if part.signs is None else "source"
-            kind = kind if part.axis is None else f"{kind} in x"
+            kind = part.kind if part.axis is None else f"{part.kind} in x"
             if len(term.components) == 1:
                 kind = own
             elif len(terms) > 1:

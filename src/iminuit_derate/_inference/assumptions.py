@@ -9,7 +9,9 @@ from .._covariance import (
     NO_TABLE,
     Admissible,
     Component,
+    ErrorBars,
     Knowledge,
+    Source,
     all_blocks,
     source_names,
     term_names,
@@ -85,7 +87,7 @@ def _is_all_unknown(admissible: Admissible) -> bool:
     """Return whether no source is named, and nothing is known between any blocks."""
     for term in admissible.terms:
         first, *others = term.components
-        if others or first.name or first.signs is not None:
+        if others or first.name or isinstance(first, Source):
             return False
     if len(admissible.declared_groups) != 1:
         return False
@@ -174,7 +176,7 @@ def _statement(part: Component, is_in_sum: bool) -> str:
     blocks = part.blocks.names
     groups = part.groups.names if len(np.unique(part.groups.codes)) > 1 else []
     if len(blocks) == 1:
-        statement = "fully correlated" if part.signs is not None else "as given"
+        statement = "fully correlated" if isinstance(part, Source) else "as given"
         statement += " within this term" if is_in_sum else " between all points"
     elif len(np.unique(part.groups.codes)) == len(blocks):
         statement = f"independent between {_between(blocks, len(part))}"
@@ -185,24 +187,29 @@ def _statement(part: Component, is_in_sum: bool) -> str:
         statement = f"{_extent(part)} within a group, and independent between {names}"
     else:
         statement = f"{_extent(part)} between {_between(blocks, len(part))}"
-    if part.signs is None and not part.patches and 1 < len(blocks) < len(part):
+    is_bars = isinstance(part, ErrorBars) and not part.patches
+    if is_bars and 1 < len(blocks) < len(part):
         statement += "; no correlation between the points of one data set"
-    if part.apart and is_in_sum:
+    if part.is_constraint and is_in_sum:
         statement += ", and independent of the other terms"
     return statement
 
 
 def _extent(part: Component) -> str:
     """Return how far the blocks of a component are correlated."""
-    margins, middle = np.asarray(part.margins), np.asarray(part.middle)
-    pairs = ~np.eye(len(part.blocks.names), dtype=bool) if margins.ndim else ...
-    if np.isnan(margins[pairs]).all():
+    margins, middle = (
+        np.asarray(part.correlation.margins),
+        np.asarray(part.correlation.middle),
+    )
+    count = len(part.blocks.names)
+    unstated = part.correlation.unstated
+    if np.all(unstated | np.eye(count, dtype=bool) if margins.ndim else unstated):
         return "unknown correlation"
     if margins.ndim:
         return (
             "correlated as given" if part.is_complete else "correlation known in part"
         )
-    if part.signs is None:
+    if not isinstance(part, Source):
         return f"any combination of points correlated as given ± {margins:g}"
     if not margins:
         return f"correlated by {100 * middle:g} %" if middle else "uncorrelated"

@@ -27,7 +27,7 @@ class Unscaled(NamedTuple):
     def bars(self, axis: int) -> Floats:
         """Return each point's total error in one coordinate: a row for each side."""
         own = [
-            (c.signed(self.x[axis]) if c.is_relative else c).bars
+            (c.scaled(self.x[axis]) if c.is_relative else c).bars
             for c in self.knowledge.components
             if c.axis == axis
         ]
@@ -52,8 +52,8 @@ class Unscaled(NamedTuple):
         def scaled(part: Component) -> Component:
             if part.axis is not None:  # a true x above the measured one lowers them
                 size = x[part.axis] if part.is_relative else 1
-                return part.signed(-slopes[part.axis] * size)
-            return part.signed(prediction) if part.is_relative else part
+                return part.scaled(-slopes[part.axis] * size)
+            return part.scaled(prediction) if part.is_relative else part
 
         return replace(
             self.knowledge, components=tuple(map(scaled, self.knowledge.components))

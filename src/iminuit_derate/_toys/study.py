@@ -150,16 +150,17 @@ def _sampler(
         return Sampler(worst.variables, worst.sources, root)
     if not isinstance(truth, Covariance):
         truth = Covariance.known(truth, threshold=0)
-    knowledge = behind(truth).sized(size, "the fit, without masked points,")
+    unit = behind(truth).unit
+    knowledge = behind(truth).knowledge(size, "the fit, without masked points,", unit)
     if knowledge.rule:
         raise ValueError(
             "The true covariance of the toys must be symmetric. Toys take the two "
             "sides of each error from the fit."
         )
-    factors = _unit_factors(knowledge.unit, measurement)
+    factors = _unit_factors(unit, measurement)
     parts = [
-        part.signed(prediction if part.is_relative else factors)
-        for part in knowledge.in_unit(knowledge.unit).components
+        part.scaled(prediction if part.is_relative else factors)
+        for part in knowledge.components
     ]
     admissible = Admissible([factorise(replace(knowledge, components=tuple(parts)))])
     if admissible.groups:

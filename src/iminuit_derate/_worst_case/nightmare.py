@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._covariance import Coupling, Covariance, factorise, knowledge_of
+from .._covariance import Coupling, Covariance, factorise, without_model
 from .._facade import Facade
 from .._formatting import Displayed, TextTable
 from .._inputs import as_floats, describe_level, tail_probability
@@ -131,14 +131,14 @@ def find_nightmare(
     tail_probability(cl)
     if space not in ("parameters", "residuals"):
         raise ValueError(f"Unknown space {space!r}. Use 'parameters' or 'residuals'.")
-    knowledge = knowledge_of(covariance)
+    errors = without_model(covariance)
     matrix = None if jacobian is None else _checked(jacobian)
-    size = knowledge.size if matrix is None else len(matrix)
+    size = errors.size if matrix is None else len(matrix)
     if size is None:
         raise ValueError(
             "A scalar error needs a jacobian, to give the number of points."
         )
-    factorisation = factorise(knowledge.sized(size, "the jacobian"))
+    factorisation = factorise(errors.knowledge(size, "the jacobian", errors.unit))
     factorisation.announce()
     coupling = Coupling.assumed([factorisation])
     weighting = factorisation.weighting

@@ -1,4 +1,4 @@
 """Say which correlations are open, and how far."""
 
 from .groups import UNTIED, Group, Nesting, find_groups
-from .ranges import Limits, Range, deepest, largest_determinant
+from .ranges import RangeStack, deepest, largest_determinant

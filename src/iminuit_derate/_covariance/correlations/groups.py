@@ -6,12 +6,15 @@ The variances of independent parts add. The standard deviations of parts add if 
 is known between them, as for the terms of a sum. What neither rule splits is a *core*.
 """
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._linalg import connected, members
+from ..._linalg import connected, members, ranks
 from ..._types import Flags, Floats, Indices
 from ..declared import NO_TABLE, UNGROUPED, Component, Pairwise, among, as_square
 
@@ -24,7 +27,7 @@ class Group:
     """Blocks that are linked by open correlations, or tied to such blocks."""
 
     blocks: Indices
-    margins: Pairwise = 1.0  # 0 if known, 1 if unknown. A matrix has a zero diagonal
+    margins: Pairwise = 1.0  # as in a `Range`; the ties hold its middle
     ties: Indices | None = None  # the tie of each block, if any is tied
     relaxed: bool = False  # more is known, but there are too many pairs to keep it
 
@@ -59,7 +62,7 @@ class Group:
         same: Flags = (ties[:, None] == ties) & (ties != UNTIED)
         return same
 
-    def take(self, index: Indices) -> "Group":
+    def take(self, index: Indices) -> Group:
         """Return the group of the blocks at these positions."""
         margins = among(self.margins, index)
         if isinstance(margins, np.ndarray):
@@ -71,7 +74,7 @@ class Group:
             ties = self.ties[index]
         return Group(self.blocks[index], margins, ties, self.relaxed)
 
-    def split(self, present: Flags) -> Iterator["Group"]:
+    def split(self, present: Flags) -> Iterator[Group]:
         """Yield the independent groups among the blocks that are present."""
         group = self.take(np.flatnonzero(present))
         if not group.uniform:
@@ -81,72 +84,121 @@ class Group:
             yield group
 
 
+class _Blocks(NamedTuple):
+    """What decides whether blocks may be correlated. Each field has one per block."""
+
+    term: Indices
+    component: Indices
+    number: Indices  # within its component
+    table: Indices  # NO_TABLE unless it is from one of several joined tables
+    label: Indices  # of its group, or UNGROUPED
+    is_known: Flags
+    is_constraint: Flags
+
+    @classmethod
+    def of(cls, terms: Sequence[Sequence[Component]]) -> _Blocks:
+        parts = [part for term in terms for part in term]
+        counts = np.array([len(part.blocks.names) for part in parts])
+        owners = [t for t, term in enumerate(terms) for _ in term]
+        return cls(
+            term=np.repeat(owners, counts),
+            component=np.repeat(np.arange(len(parts)), counts),
+            number=ranks(counts),
+            table=np.repeat([part.table for part in parts], counts),
+            label=_common_labels(parts),
+            is_known=np.repeat([part.known for part in parts], counts),
+            is_constraint=np.repeat([part.is_constraint for part in parts], counts),
+        )
+
+
 def find_groups(
     terms: Sequence[Sequence[Component]], ties: Indices | None = None
 ) -> list[Group]:
     """Return the groups of blocks whose mutual correlations are open.
 
-    Within a term these are blocks of one component with one group label. Between terms
-    they are all blocks, unless one is known or apart, or their group labels differ.
-    The components of joined tables count as terms of their own.
+    `terms` has the components of each term, and `ties` the tie of each block. Two
+    blocks may be correlated only if neither is known and their group labels do not
+    differ, and then in three cases:
+
+    - They are in one component. Its range says how far.
+    - They are in different terms, and neither is a constraint. Nothing is known.
+    - They are in different joined tables. Nothing is known either.
     """
-    parts = [(t, part) for t, term in enumerate(terms) for part in term]
-    is_plain = not any(p.groups.names or p.table != NO_TABLE for _, p in parts)
+    parts = [part for term in terms for part in term]
+    is_plain = not any(part.groups.names or part.table != NO_TABLE for part in parts)
     if len(terms) == 1 and is_plain:
-        return _component_groups(terms[0], ties)
-    # For each block: its component, its term and its group label.
-    counts = [len(part.blocks.names) for _, part in parts]
-    starts = np.cumsum(counts) - counts
-    owner = np.repeat(np.arange(len(parts)), counts)
-    term = np.repeat([t for t, _ in parts], counts)
-    table = np.repeat([part.table for _, part in parts], counts)
-    label = _common_labels([part for _, part in parts])
-    blocks = np.flatnonzero(~np.repeat([part.known for _, part in parts], counts))
-    if len(blocks) < 2:
-        return []
-    apart = np.repeat([part.apart for _, part in parts], counts)
+        return _component_groups(parts, ties)
+    blocks = _Blocks.of(terms)
+    groups = list[Group]()
+    for pool in _pools(blocks):
+        if len(pool) > 1:
+            linked = _linked(parts, blocks, pool, None if ties is None else ties[pool])
+            groups += linked.split(np.ones(len(pool), bool))
+    return groups
 
-    def link(pool: Indices) -> Group:
-        """Return the margins among some blocks: open between terms, else as given."""
-        components = owner[pool]
-        tag = label[pool]
-        tied = None if ties is None else ties[pool]
-        inside = {
-            p: _margins(parts[p][1], pool[components == p] - starts[p])
-            for p in np.unique(components).tolist()
-        }
-        if len(inside) == 1:
-            return Group(pool, inside[components[0]], tied)
-        one_each = len(inside) == len(np.unique(term[pool]))
-        one_label = len(np.unique(tag[tag != UNGROUPED])) <= 1
-        if one_each and one_label and all(np.all(m == 1) for m in inside.values()):
-            return Group(pool, 1.0, tied)
-        if len(pool) > MAX_PATTERN:
-            return Group(pool, relaxed=True)
-        joined = table[pool] != NO_TABLE
-        other_table = (table[pool][:, None] != table[pool]) & joined & joined[:, None]
-        margins = ((term[pool][:, None] != term[pool]) | other_table).astype(float)
-        for p, own in inside.items():
-            margins[np.ix_(components == p, components == p)] = own
-        free = tag == UNGROUPED
-        margins[(tag[:, None] != tag) & ~free & ~free[:, None]] = 0
-        return Group(pool, as_square(margins, len(pool)), tied)
 
-    # Blocks in different pools are certainly independent.
-    keys = owner * (label.max() + 2) + label + 1
-    keys[table != NO_TABLE] = keys.max() + 1
-    shared = blocks[~apart[blocks]]
-    if len(np.unique(term[shared])) > 1:
-        # One without a label may follow any other term.
-        is_labelled = (label[shared] != UNGROUPED).all()
-        keys[shared] = -1 - (label.max() - label[shared]) * is_labelled
-    pools = (
-        blocks[i] for i in members(np.unique(keys[blocks], return_inverse=True)[1])
-    )
-    linked = (link(pool) for pool in pools if len(pool) > 1)
-    return [
-        g for group in linked for g in group.split(np.ones(len(group.blocks), bool))
-    ]
+def _pools(blocks: _Blocks) -> list[Indices]:
+    """Return sets of blocks, such that those in different sets are independent.
+
+    This spares a matrix over all pairs of blocks. `_linked` looks inside each set.
+    """
+    is_left = ~blocks.is_known
+    pools: list[Indices] = []
+
+    # Blocks that may follow other terms. One without a label may follow any of them.
+    shared = np.flatnonzero(is_left & ~blocks.is_constraint)
+    if len(np.unique(blocks.term[shared])) > 1:
+        is_left[shared] = False
+        if (blocks.label[shared] == UNGROUPED).any():
+            pools.append(shared)
+        else:
+            pools += _split_by(blocks.label, shared)
+
+    # The others stay inside their component and group, unless tables were joined.
+    in_tables = is_left & (blocks.table != NO_TABLE)
+    for inside in _split_by(blocks.component, np.flatnonzero(is_left & ~in_tables)):
+        pools += _split_by(blocks.label, inside)
+    return [*pools, np.flatnonzero(in_tables)]
+
+
+def _split_by(keys: Indices, chosen: Indices) -> list[Indices]:
+    """Return the chosen blocks in sets that each have one key, by rising key."""
+    codes = np.unique(keys[chosen], return_inverse=True)[1]
+    return [chosen[own] for own in members(codes)]
+
+
+def _linked(
+    parts: Sequence[Component], blocks: _Blocks, pool: Indices, ties: Indices | None
+) -> Group:
+    """Return the blocks of a pool, with the margin of each pair by the rule above."""
+    term = blocks.term[pool]
+    component = blocks.component[pool]
+    table = blocks.table[pool]
+    label = blocks.label[pool]
+    inside = {
+        c: _margins(parts[c], blocks.number[pool][component == c])
+        for c in np.unique(component).tolist()
+    }
+    # In the two commonest cases, one number serves all pairs.
+    if len(inside) == 1:
+        return Group(pool, inside[component[0]], ties)
+    has_label = label != UNGROUPED
+    one_per_term = len(inside) == len(np.unique(term))
+    one_label = len(np.unique(label[has_label])) <= 1
+    if one_per_term and one_label and all(np.all(m == 1) for m in inside.values()):
+        return Group(pool, 1.0, ties)
+    if len(pool) > MAX_PATTERN:
+        return Group(pool, relaxed=True)
+
+    is_joined = table != NO_TABLE
+    other_term = term[:, None] != term
+    other_table = (table[:, None] != table) & is_joined & is_joined[:, None]
+    other_label = (label[:, None] != label) & has_label & has_label[:, None]
+    margins = (other_term | other_table).astype(float)
+    for c, own in inside.items():
+        margins[np.ix_(component == c, component == c)] = own
+    margins[other_label] = 0
+    return Group(pool, as_square(margins, len(pool)), ties)
 
 
 def _component_groups(parts: Sequence[Component], ties: Indices | None) -> list[Group]:
@@ -164,11 +216,9 @@ def _component_groups(parts: Sequence[Component], ties: Indices | None) -> list[
 
 
 def _margins(part: Component, blocks: Indices) -> Pairwise:
-    """Return the margins among some blocks, with 1 for unknown."""
-    margins = among(part.margins, blocks)
-    if isinstance(margins, np.ndarray):
-        return as_square(np.nan_to_num(margins, nan=1), len(blocks))
-    return 1.0 if np.isnan(margins) or len(blocks) == 1 else margins
+    """Return the margins among some blocks. A lone block knows nothing of others."""
+    margins = among(part.correlation.margins, blocks)
+    return 1.0 if len(blocks) == 1 and np.ndim(margins) == 0 else margins
 
 
 def _common_labels(parts: Sequence[Component]) -> Indices:

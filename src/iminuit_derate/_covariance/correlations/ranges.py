@@ -1,7 +1,7 @@
 """The matrices that keep what is known of some correlations, and which is assumed.
 
-`Range` is the set of them. `largest_determinant` and `deepest` choose the one that a
-fit assumes, or show that none is positive semi-definite.
+`RangeStack` projects on to them. `largest_determinant` and `deepest` choose the one
+that a fit assumes, or show that none is positive semi-definite.
 """
 
 from collections import defaultdict
@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Flags, Floats, Indices
+from ..declared import Range
 
 _CONVERGED = 1e-11  # change of a correlation in one sweep
 _MOST_SWEEPS = 500
@@ -19,29 +20,21 @@ _BUDGET = 3e10  # operations; any positive matrix serves, so stopping early is s
 _NEGLIGIBLE = 1e-12  # a negative eigenvalue of this size per variable is round-off
 
 
-class Limits(NamedTuple):
-    """Blocks of variables, whose correlations C have ‖C_ab - middle_ab‖₂ ≤ margin."""
+class RangeStack:
+    """Several `Range`s, padded with known and independent variables to one size.
 
-    sizes: Indices
-    margins: Floats  # per pair of blocks, with a zero diagonal; 1 about zero is unknown
-    middle: Floats  # per pair of variables, with a unit diagonal
-
-
-class Range:
-    """Several `Limits`, padded with known and independent variables to one size.
-
-    Methods take stacks of matrices, one per `Limits` along the third axis from the end.
+    Methods take stacks of matrices, one per range along the third axis from the end.
     Nothing here requires them to be positive semi-definite.
     """
 
-    def __init__(self, stack: Sequence[Limits]) -> None:
-        self.size = size = max(len(limits.middle) for limits in stack)
+    def __init__(self, stack: Sequence[Range]) -> None:
+        self.size = size = max(len(own.matrices()[2]) for own in stack)
         self.middle: Floats = np.tile(np.eye(size), (len(stack), 1, 1))
         self.width = np.zeros_like(self.middle)  # the margin of each entry
         self.unknown = np.zeros(self.middle.shape, bool)
         self._boxed = np.ones(self.middle.shape, bool)  # limited entry by entry
         balls = defaultdict(list)  # the other pairs of blocks, by their shape
-        for g, (sizes, margins, middle) in enumerate(stack):
+        for g, (sizes, margins, middle) in enumerate(own.matrices() for own in stack):
             count = len(middle)
             starts = np.cumsum(sizes) - sizes
             owner = np.repeat(np.arange(len(sizes)), sizes)
@@ -73,7 +66,7 @@ class Range:
         return result
 
     def largest(self, gains: Floats) -> Floats:
-        """Return a bound on Σ gain × C for each `Limits`, given one stack of gains."""
+        """Return a bound on Σ gain × C for each range, given one stack of gains."""
         boxes = gains * self.middle + np.abs(gains) * self.width * self._boxed
         total: Floats = boxes.sum((1, 2))
         for g, rows, columns in self._balls:
@@ -105,7 +98,7 @@ def largest_determinant(middle: Floats, sizes: Indices, unknown: Flags) -> Attem
     if not first.lack or not unknown.any():
         return first
     # From a start that is not positive, the regressions can go astray.
-    inside = deepest(Limits(sizes, unknown.astype(float), middle))
+    inside = deepest(Range(unknown.astype(float), middle, sizes=sizes))
     if inside.lack:
         return (
             inside if inside.lack < first.lack else first._replace(blame=inside.blame)
@@ -140,10 +133,10 @@ def _regress(start: Floats, sizes: Indices, unknown: Flags) -> Floats:
     return matrix
 
 
-def deepest(limits: Limits) -> Attempt:
+def deepest(limits: Range) -> Attempt:
     """Look for the matrix with the largest determinant within these limits (ADMM)."""
-    allowed = Range([limits])
-    size = len(limits.middle)
+    allowed = RangeStack([limits])
+    size = allowed.size
     matrix = allowed.nearest(np.eye(size)[None])[0]
     dual = np.zeros((size, size))
     penalty = 1.0

@@ -8,28 +8,20 @@ from .checks import (
     correlation,
     rounding_limit,
 )
-from .component import (
-    NO_TABLE,
-    UNGROUPED,
-    UNKNOWN,
-    Component,
-    Pairwise,
-    among,
-    as_square,
-    group_labels,
-    groups_by_name,
-    is_by_name,
-    per_block,
-)
+from .component import NO_TABLE, Asymmetry, Component
 from .covariance import (
     Covariance,
     Errors,
     as_covariance,
     exactly,
-    knowledge_of,
     of_table,
+    without_model,
 )
-from .knowledge import EXACT, Knowledge, check_size
+from .declaration import Addend, Declaration, check_size
+from .group_labels import UNGROUPED, group_labels, groups_by_name, is_by_name, per_block
+from .kinds import ErrorBars, Matrix, Source
+from .knowledge import EXACT, Knowledge
 from .matrices import MAX_DENSE
-from .parse import from_errors, known_component
+from .parse import from_errors, known_errors
+from .range import UNKNOWN, Pairwise, Range, among, as_square
 from .source import Correlation

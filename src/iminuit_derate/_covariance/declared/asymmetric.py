@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +20,8 @@ from ..._inputs import (
     warn_if_reordered,
 )
 from ..._types import Container, Floats, Sparse
-from .component import Component
+from .component import Asymmetry
+from .declaration import Addend
 
 _RULES = ("pdg", "side")
 
@@ -80,29 +80,30 @@ class Asymmetric:
         return f"Asymmetric({self.minus}, {self.plus}, rule={self.rule!r})"
 
 
-class Declared(NamedTuple):
+class GivenErrors(NamedTuple):
     """Any argument that holds errors, as symmetric ones and what else it says."""
 
     errors: Floats | Sparse
     unit: Unit
     order: Order
-    skew: Floats | None = None  # the sides are errors × (1 ∓ skew)
-    rule: str | None = None
+    asymmetry: Asymmetry | None = None
 
-    def onto(self, part: Component) -> Component:
-        """Return the component made from `errors`, with the rest put in."""
-        skew = None if self.skew is None else np.broadcast_to(self.skew, len(part))
-        return replace(part, unit=self.unit, skew=skew, rule=self.rule)
+    def onto(self, addend: Addend) -> Addend:
+        """Return the addend that was made from `errors`, with the rest put in."""
+        if self.asymmetry:
+            skew = np.broadcast_to(self.asymmetry.skew, len(addend.component))
+            addend = addend.changed(asymmetry=self.asymmetry._replace(skew=skew))
+        return addend._replace(unit=self.unit)
 
 
-def declared(value: Container, is_shift: bool = False) -> Declared:
+def read_errors(value: Container, is_shift: bool = False) -> GivenErrors:
     """Read symmetric or asymmetric errors, or the signed shift of a source."""
     if isinstance(value, Asymmetric):
         mean = (value.plus + value.minus) / 2
         with np.errstate(invalid="ignore"):
             skew = np.nan_to_num((value.plus - value.minus) / (2 * mean))
-        return Declared(mean, value.unit, value.order, skew, value.rule)
+        return GivenErrors(mean, value.unit, value.order, Asymmetry(skew, value.rule))
     if is_shift:
-        return Declared(as_floats(value, "shift"), unit_of(value), labels_of(value))
+        return GivenErrors(as_floats(value, "shift"), unit_of(value), labels_of(value))
     errors = as_errors(value)
-    return Declared(errors, error_unit(value, errors), labels_of(value))
+    return GivenErrors(errors, error_unit(value, errors), labels_of(value))

@@ -9,6 +9,7 @@ from ..._inputs import LOWER_AND_UPPER
 from ..._types import Floats, Indices
 from .component import Component
 from .knowledge import Knowledge
+from .matrices import ConflictingMatrix
 
 ROUNDING = 5e-3  # what rounding to two decimals can do to one correlation
 ROUND_OFF = 1e-12  # what arithmetic can do to it
@@ -43,9 +44,9 @@ def check_errors(knowledge: Knowledge) -> None:
 
 def _check_split(part: Component) -> None:
     """Refuse a non-zero entry between two blocks that other input contradicts."""
-    if part.unsplit is None:
+    if not isinstance(part, ConflictingMatrix):
         return
-    matrix = part.unsplit[0]
+    matrix = part.entries
     codes = part.blocks.codes
     number = part.points
     stated = (codes[:, None] != codes) & (matrix != 0) & ~np.isnan(matrix)

@@ -8,26 +8,27 @@ from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._facade import Facade, behind
 from ..._inputs import Order, labels_of, warn_if_reordered
 from ..._types import Container, LabelsLike
-from .asymmetric import Asymmetric, Declared, declared
-from .component import UNKNOWN, Component
-from .knowledge import DEFAULT_THRESHOLD, EXACT, Knowledge
+from .asymmetric import Asymmetric, GivenErrors, read_errors
+from .declaration import Addend, Declaration
+from .knowledge import DEFAULT_THRESHOLD, EXACT
 from .parse import (
     common_order,
     from_errors,
     from_parts,
-    known_component,
+    known_errors,
     warn_if_nothing_between,
 )
 from .relative import as_fraction, divided_by
 from .source import Correlation, by_point, from_source
 
 
-class Covariance(Facade[Knowledge]):
+class Covariance(Facade[Declaration]):
     """A covariance of which some correlations are unknown.
 
     Add instances with ``+`` for independent components of the error, each with its
@@ -87,15 +88,13 @@ class Covariance(Facade[Knowledge]):
         threshold: float = DEFAULT_THRESHOLD,
     ) -> None:
         with _named(name):
-            given = declared(error)
-            component = from_errors(
-                given.errors, blocks, groups, _checked_margin(margin)
-            )
+            given = read_errors(error)
+            addend = from_errors(given.errors, blocks, groups, _checked_margin(margin))
         order = _order(given, blocks, groups)
-        component = replace(given.onto(component), name=name, order=order)
+        addend = given.onto(addend).changed(name=name)._replace(order=order)
         if margin is not None:
-            warn_if_nothing_between(component, "margin")
-        super().__init__(Knowledge((component,), _checked_threshold(threshold)))
+            warn_if_nothing_between(addend, "margin")
+        super().__init__(Declaration((addend,), _checked_threshold(threshold)))
 
     @classmethod
     def from_blocks(
@@ -133,11 +132,12 @@ class Covariance(Facade[Knowledge]):
                     f"groups names the blocks {list(groups)}, but the blocks are "
                     f"{list(named)}. Give a group for each."
                 )
-            part = from_parts(list(named.values()), list(named), groups)
-            part = replace(part, margins=_checked_margin(margin), name=name)
+            addend = from_parts(
+                list(named.values()), list(named), groups, _checked_margin(margin)
+            ).changed(name=name)
         if margin is not None:
-            warn_if_nothing_between(part, "margin")
-        return cls._of((part,), threshold)
+            warn_if_nothing_between(addend, "margin")
+        return cls._of((addend,), threshold)
 
     @classmethod
     def known(
@@ -160,9 +160,9 @@ class Covariance(Facade[Knowledge]):
             See `Covariance`.
         """
         with _named(name):
-            given = declared(error)
-        part = given.onto(known_component(given.errors))
-        return cls._of((replace(part, name=name, order=given.order),), threshold)
+            given = read_errors(error)
+        addend = given.onto(known_errors(given.errors)).changed(name=name)
+        return cls._of((addend._replace(order=given.order),), threshold)
 
     @classmethod
     def source(
@@ -195,12 +195,11 @@ class Covariance(Facade[Knowledge]):
             For messages and the error budget.
         """
         with _named(name):
-            given = declared(by_point(shift, blocks), is_shift=True)
-            part = from_source(given.errors, blocks, groups, correlation, name)
+            given = read_errors(by_point(shift, blocks), is_shift=True)
+            addend = from_source(given.errors, blocks, groups, correlation, name)
         # Without blocks, the rows of a correlation matrix are the points.
-        order = _order(given, blocks, groups, correlation=part.order)
-        part = replace(given.onto(part), order=order)
-        return cls._of((part,), DEFAULT_THRESHOLD)
+        order = _order(given, blocks, groups, correlation=addend.order)
+        return cls._of((given.onto(addend)._replace(order=order),), DEFAULT_THRESHOLD)
 
     def relative(self, to: ArrayLike | None = None) -> Covariance:
         """Return the same errors, as fractions of the prediction.
@@ -215,20 +214,18 @@ class Covariance(Facade[Knowledge]):
             By default the errors are fractions already, such as 0.05 for 5 %. With
             ``to=y`` they are absolute errors that were worked out from the values y.
         """
-        knowledge = self._inner
-        if knowledge.follows_model:
+        errors = self._inner
+        if any(part.is_relative for part in errors.components):
             raise ValueError("Some of these errors are relative already.")
-        parts = (
-            [as_fraction(part) for part in knowledge.components]
-            if to is None
-            else divided_by(knowledge, to)
+        addends = (
+            map(as_fraction, errors.addends) if to is None else divided_by(errors, to)
         )
-        components = tuple(replace(part, is_relative=True) for part in parts)
-        return as_covariance(replace(knowledge, components=components))
+        fractions = replace(errors, addends=tuple(addends))
+        return as_covariance(fractions.changed(is_relative=True))
 
     @classmethod
-    def _of(cls, components: tuple[Component, ...], threshold: float) -> Covariance:
-        return as_covariance(Knowledge(components, _checked_threshold(threshold)))
+    def _of(cls, addends: tuple[Addend, ...], threshold: float) -> Covariance:
+        return as_covariance(Declaration(addends, _checked_threshold(threshold)))
 
     @property
     def size(self) -> int | None:
@@ -255,35 +252,37 @@ class Covariance(Facade[Knowledge]):
         warn_if_reordered(
             behind(other).order, "One Covariance", self._inner.order, "the one before"
         )
-        components = self._inner.components + behind(other).components
-        if len({part.rule for part in components} - {None}) > 1:
+        addends = self._inner.addends + behind(other).addends
+        if len({addend.component.rule for addend in addends} - {None}) > 1:
             raise ValueError(
                 "Cannot add Asymmetric errors with the rules 'pdg' and 'side'. A "
                 "rule applies to the total error, so give all components the same."
             )
         threshold = max(self.threshold, other.threshold)
-        return self._of(components, threshold)
+        return self._of(addends, threshold)
 
     def __radd__(self, other: Covariance | int) -> Covariance:
         return self if isinstance(other, int) and other == 0 else self + other  # type: ignore[operator]
 
     def __repr__(self) -> str:
-        parts = " + ".join(map(_describe, self._inner.components))
+        parts = " + ".join(map(_describe, self._inner.addends))
         return f"<Covariance of {self.size or 'any'} points: {parts}>"
 
 
 Errors: TypeAlias = ArrayLike | Asymmetric | Covariance  # what `yerror` may be
 
 
-def knowledge_of(errors: Covariance | ArrayLike) -> Knowledge:
-    """Return what a `Covariance`, or the first argument of one, says."""
-    knowledge = behind(errors if isinstance(errors, Covariance) else Covariance(errors))
-    if knowledge.follows_model:
+def without_model(errors: Covariance | ArrayLike) -> Declaration:
+    """Return what a `Covariance`, or its first argument, says of fixed errors."""
+    declaration = behind(
+        errors if isinstance(errors, Covariance) else Covariance(errors)
+    )
+    if any(part.is_relative for part in declaration.components):
         raise ValueError(
             "Relative errors need a model, and there is none here. Multiply them by "
             "the prediction."
         )
-    return knowledge.in_unit(knowledge.unit)
+    return declaration
 
 
 def of_table(errors: Covariance, table: int) -> Covariance:
@@ -292,14 +291,13 @@ def of_table(errors: Covariance, table: int) -> Covariance:
     They are independent of that table's other errors, but may follow any error of
     another table that is marked so too, as between the terms of a sum.
     """
-    components = tuple(replace(part, table=table) for part in behind(errors).components)
-    return as_covariance(replace(behind(errors), components=components))
+    return as_covariance(behind(errors).changed(table=table))
 
 
-def as_covariance(knowledge: Knowledge) -> Covariance:
-    """Return the public form of some knowledge."""
+def as_covariance(declaration: Declaration) -> Covariance:
+    """Return the public form of a declaration."""
     errors = Covariance.__new__(Covariance)
-    Facade.__init__(errors, knowledge)
+    Facade.__init__(errors, declaration)
     return errors
 
 
@@ -312,7 +310,7 @@ def exactly(errors: Covariance) -> Covariance:
 
 
 def _order(
-    given: Declared, blocks: Container, groups: Container, correlation: Order = None
+    given: GivenErrors, blocks: Container, groups: Container, correlation: Order = None
 ) -> Order:
     """Return the labels of the points, and warn if the arguments order them apart."""
     return common_order(
@@ -325,11 +323,12 @@ def _order(
     )
 
 
-def _describe(component: Component) -> str:
+def _describe(addend: Addend) -> str:
+    component = addend.component
     text = f"{len(component.blocks.names)} block(s)"
     if component.known:
         text = "known"
-    elif component.fills:
+    elif addend.fills:
         text = f"σ = {component.sigma[0]:g}"
     text += ", relative" * component.is_relative
     return text if component.name is None else f"{component.name} ({text})"
@@ -350,7 +349,7 @@ def _named(name: str | None) -> Iterator[None]:
 
 def _checked_margin(margin: float | None) -> float:
     if margin is None:
-        return UNKNOWN
+        return np.nan
     if not isinstance(margin, Real) or not 0 <= float(margin) <= 1:
         raise ValueError(
             f"margin={margin!r} is out of range. It is half the width of a range of "

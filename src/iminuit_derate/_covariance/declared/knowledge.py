@@ -6,10 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._inputs import Labels, Order, Unit, conversion
+from ..._inputs import Labels
 from ..._types import Floats, Indices
 from .component import Component
-from .parse import select
 
 DEFAULT_THRESHOLD = 1e-10
 EXACT = -1.0  # as a threshold: every positive eigenvalue is meant
@@ -22,11 +21,6 @@ class Knowledge:
     components: tuple[Component, ...]
     threshold: float = DEFAULT_THRESHOLD
     names: Sequence[Hashable] | None = None  # of the points, by the user's number
-
-    @property
-    def size(self) -> int | None:
-        """Number of points, or None while all errors are scalars."""
-        return next((len(c) for c in self.components if c.fills is None), None)
 
     @cached_property
     def total(self) -> Floats:
@@ -47,7 +41,7 @@ class Knowledge:
     @property
     def is_independent(self) -> bool:
         """Whether it is known to be independent of every other term of a sum."""
-        return all(c.known or c.apart for c in self.components)
+        return all(c.known or c.is_constraint for c in self.components)
 
     @property
     def bars_of_y(self) -> Floats:
@@ -68,23 +62,13 @@ class Knowledge:
     @property
     def has_middle(self) -> bool:
         """Whether the fit assumes correlations between blocks."""
-        return any(c.has_middle or c.unsplit for c in self.components)
+        return any(c.has_middle for c in self.components)
 
     def place(self, point: int) -> str:
         """Return how messages refer to a point."""
         component = max(self.components, key=lambda c: not c.known)
         block = component.place(component.blocks.codes[point])
         return f"point {component.points[point]} in {block}"
-
-    @property
-    def unit(self) -> Unit:
-        """The unit of the first component that has one."""
-        return next((c.unit for c in self.components if c.unit is not None), None)
-
-    @property
-    def order(self) -> Order:
-        """The labels of the points, from the first component that has some."""
-        return next((c.order for c in self.components if c.order is not None), None)
 
     def named(self, names: Sequence[Hashable]) -> "Knowledge":
         """Return the knowledge with names for its points, and for blocks of one."""
@@ -103,42 +87,14 @@ class Knowledge:
         numbers = self.components[0].points.tolist()
         return [self.names[i] for i in numbers] if self.names else list(numbers)
 
-    def in_unit(self, unit: Unit, of: str = "y") -> "Knowledge":
-        """Return the knowledge in plain numbers of the unit that `of` has."""
-        components = [
-            c
-            if c.unit is None
-            else c.scaled(np.full(len(c), conversion(c.unit, unit, "The error", of)))
-            for c in self.components
-        ]
-        return replace(self, components=tuple(components))
-
     def scaled(self, factors: Floats) -> "Knowledge":
         """Return the knowledge with each point's errors scaled."""
         return replace(
             self, components=tuple(c.scaled(factors) for c in self.components)
         )
 
-    def sized(self, size: int, source: str) -> "Knowledge":
-        """Return the knowledge of the `size` points that `source` has."""
-        check_size(self.size, size, source)
-        return replace(
-            self, components=tuple(c.stretched(size) for c in self.components)
-        )
-
     def select(self, index: Indices) -> "Knowledge":
         """Return the knowledge of these points alone, in this order."""
         if np.array_equal(index, np.arange(len(self.total))):
             return self
-        return replace(
-            self, components=tuple(select(c, index) for c in self.components)
-        )
-
-
-def check_size(given: int | None, size: int, source: str) -> None:
-    """Refuse errors for another number of points than `source` has."""
-    if given not in (None, size):
-        raise ValueError(
-            f"The errors are for {given} points, but {source} has {size}. "
-            "Give one error, or one row and column, per point."
-        )
+        return replace(self, components=tuple(c.select(index) for c in self.components))

@@ -1,27 +1,58 @@
 """Split a matrix into blocks, and read what it says about the pairs of blocks."""
 
+from dataclasses import dataclass, replace
+from typing import cast
+
 import numpy as np
 
-from ..._inputs import Labels, as_labels
+from ..._inputs import Labels, as_labels, subset
 from ..._linalg import connected, members, renumber
 from ..._types import Flags, Floats, Indices, Sparse
-from .component import (
-    UNKNOWN,
-    Component,
-    Pairwise,
-    Patch,
-    as_patches,
-    per_block,
-    signed_root,
-)
+from .component import Patch
+from .group_labels import per_block
+from .kinds import Matrix, as_patches, scaled_matrix, signed_root
+from .range import Pairwise, Range
 
 MAX_DENSE = 10_000  # points that may have to be held as one dense matrix
 _ROUND_OFF = 1e-10  # a correlation between blocks this small is left by arithmetic
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ConflictingMatrix(Matrix):
+    """A matrix with entries that contradict its labels, unless a mask hides them.
+
+    It keeps all that the user gave, and is split into blocks again for each mask.
+    """
+
+    entries: Floats
+    given_blocks: Labels | None
+    margin: float
+
+    @property
+    def has_middle(self) -> bool:
+        return True
+
+    def scaled(self, factors: Floats) -> Matrix:
+        matrix = cast(ConflictingMatrix, super().scaled(factors))
+        return replace(matrix, entries=scaled_matrix(self.entries, factors))
+
+    def select(self, index: Indices) -> Matrix:
+        groups = Labels(self.groups.codes[self.blocks.codes[index]], self.groups.names)
+        blocks = self.given_blocks and subset(self.given_blocks, index)
+        entries = self.entries[np.ix_(index, index)]
+        return replace(
+            from_matrix(entries, blocks, groups, self.margin),
+            points=self.points[index],
+            known=self.known,
+            name=self.name,
+            is_relative=self.is_relative,
+            axis=self.axis,
+        )
+
+
 def from_sparse(
     matrix: Sparse, given: Labels | None, groups: Labels, margin: float
-) -> Component:
+) -> Matrix:
     """Split a sparse matrix, and make only its correlated patches dense."""
     size = matrix.shape[0]
     sigma = signed_root(matrix)
@@ -37,17 +68,24 @@ def from_sparse(
         return from_matrix(matrix.toarray(), given, groups, margin)
     entries.data = np.where(between, 0, entries.data)
     patches = tuple(sparse_patches(entries.tocsr()))
-    groups = per_block(groups, blocks)
-    return Component(sigma, blocks, groups, np.arange(size), patches, margins=margin)
+    return Matrix(
+        sigma=sigma,
+        points=np.arange(size),
+        blocks=blocks,
+        groups=per_block(groups, blocks),
+        correlation=Range.as_given(margin),
+        inside=patches,
+    )
 
 
 def from_matrix(
     matrix: Floats, given: Labels | None, groups: Labels, margin: float
-) -> Component:
+) -> Matrix:
     """Split a matrix into blocks: the given ones, or else by its NaN pattern.
 
     Entries that contradict the labels are not refused yet, since a mask may hide them.
-    The matrix is then kept as `unsplit`, and `check_errors` has the last word.
+    The matrix is then a `ConflictingMatrix`, and `check_errors` has the last word.
+    `margin` is NaN if none was given.
     """
     sigma = signed_root(matrix)
     # A point without a variance can only be used masked, so its row says nothing.
@@ -84,28 +122,31 @@ def from_matrix(
     # its author marks unknown blocks with NaN.
     literal = given is None or has_entries or (some_unknown & ~some_known).any()
     margins: Pairwise = margin
-    partial = None
+    partly_nan = None
     if literal and some_known.any():
-        margins = np.where(some_unknown, UNKNOWN, np.nan_to_num(margin))
+        margins = np.where(some_unknown, np.nan, np.nan_to_num(margin))
         mixed = np.argwhere(some_unknown & some_known)
-        partial = (int(mixed[0, 0]), int(mixed[0, 1])) if len(mixed) else None
+        partly_nan = (int(mixed[0, 0]), int(mixed[0, 1])) if len(mixed) else None
     entries = None
     if has_entries and not refused:
         used = stated & ~some_unknown[np.ix_(blocks.codes, blocks.codes)]
         entries = np.where(used, matrix, 0)
     dense = [i for i in inside if len(i) > 1]
-    return Component(
-        sigma,
-        blocks,
-        per_block(groups, blocks),
-        np.arange(len(matrix)),
-        tuple(p for i in dense for p in as_patches(i, matrix[i][:, i])),
-        margins=margins,
+    split = Matrix(
+        sigma=sigma,
+        points=np.arange(len(matrix)),
+        blocks=blocks,
+        groups=per_block(groups, blocks),
+        correlation=Range.as_given(margins),
+        inside=tuple(p for i in dense for p in as_patches(i, matrix[i][:, i])),
         between=entries,
-        partial=partial,
-        unsplit=(np.where(between & ~stated & ~unknown, 0, matrix), given, margin)
-        if refused
-        else None,
+        partly_nan=partly_nan,
+    )
+    if not refused:
+        return split
+    cleaned = np.where(between & ~stated & ~unknown, 0, matrix)
+    return ConflictingMatrix(
+        **vars(split), entries=cleaned, given_blocks=given, margin=margin
     )
 
 

@@ -1,7 +1,6 @@
 """Turn users' errors and labels into a `Component`."""
 
 from collections.abc import Hashable, Mapping, Sequence, Sized
-from dataclasses import replace
 from itertools import combinations
 from typing import cast
 
@@ -16,40 +15,33 @@ from ..._inputs import (
     is_one_label,
     is_sparse,
     labels_of,
-    subset,
     warn_if_reordered,
 )
-from ..._types import Container, Floats, Indices, LabelsLike, Sparse
+from ..._types import Container, Floats, LabelsLike, Sparse
 from ..._warnings import warn
-from .asymmetric import declared
-from .component import (
-    UNKNOWN,
-    Component,
-    Patch,
-    as_patches,
-    group_labels,
-    groups_by_name,
-    is_by_name,
-    per_block,
-    signed_root,
-)
-from .matrices import from_matrix, from_sparse, sparse_patches
+from .asymmetric import read_errors
+from .component import Asymmetry, Patch
+from .declaration import Addend
+from .group_labels import group_labels, groups_by_name, is_by_name, per_block
+from .kinds import ErrorBars, Matrix, as_patches, signed_root
+from .matrices import ConflictingMatrix, from_matrix, from_sparse, sparse_patches
+from .range import Range
 
 
 def from_errors(
     error: Floats | Sparse,
     blocks: LabelsLike,
     groups: LabelsLike,
-    margin: float = UNKNOWN,
-) -> Component:
-    """Return the component of a scalar, 1-D errors or a matrix."""
+    margin: float = np.nan,
+) -> Addend:
+    """Read a scalar, 1-D errors or a matrix. A `margin` of NaN is unknown."""
     if error.ndim == 0:
         for labels in (blocks, groups):
             if not is_one_label(labels) and not isinstance(labels, Mapping):
                 each = np.full(len(cast(Sized, labels)), error)
                 return from_errors(each, blocks, groups, margin)
         point = from_errors(error[None], blocks, groups, margin)
-        return replace(point, fills="blocks" if blocks is None else "block")
+        return point._replace(fills="blocks" if blocks is None else "block")
     size = error.shape[0]
     given = None if blocks is None else as_labels(blocks, size, "blocks")
     grouped = _point_groups(groups, blocks, given, size)
@@ -67,11 +59,16 @@ def from_errors(
                 "matrix are taken as known, also within a group. Give blocks, or 1-D "
                 "errors, to have them unknown."
             )
-        return component
+        return Addend(component)
     given = given or Labels(np.arange(size), list(range(size)))
-    return Component(
-        error, given, per_block(grouped, given), np.arange(size), margins=margin
+    bars = ErrorBars(
+        sigma=error,
+        points=np.arange(size),
+        blocks=given,
+        groups=per_block(grouped, given),
+        correlation=Range.as_given(margin),
     )
+    return Addend(bars)
 
 
 def _point_groups(
@@ -101,10 +98,11 @@ def common_order(inputs: Mapping[str, Order]) -> Order:
     return labelled[0][1] if labelled else None
 
 
-def warn_if_nothing_between(part: Component, what: str) -> None:
+def warn_if_nothing_between(addend: Addend, what: str) -> None:
     """Warn about a statement on pairs of blocks where there is no such pair."""
-    if part.fills == "blocks" or part.unsplit:  # the blocks are not known yet
-        return
+    part = addend.component
+    if addend.fills == "blocks" or isinstance(part, ConflictingMatrix):
+        return  # the blocks are not known yet
     if len(part.blocks.names) == 1:
         cause = f"there is only one, {part.blocks.names[0]!r}. Give a label per point"
     elif len(np.unique(part.groups.codes)) == len(part.blocks.names):
@@ -116,23 +114,25 @@ def warn_if_nothing_between(part: Component, what: str) -> None:
     )
 
 
-def known_component(error: Floats | Sparse) -> Component:
-    """Return the component of errors about which nothing is unknown."""
-    component = from_errors(error, blocks=0, groups=None)
-    return replace(component, known=True, blocks=Labels(component.blocks.codes, [None]))
+def known_errors(error: Floats | Sparse) -> Addend:
+    """Read errors about which nothing is unknown."""
+    addend = from_errors(error, blocks=0, groups=None)
+    return addend.changed(
+        known=True, blocks=Labels(addend.component.blocks.codes, [None])
+    )
 
 
 def from_parts(
-    parts: Sequence[ArrayLike], names: list[Hashable], groups: LabelsLike
-) -> Component:
-    """Return the component of consecutive blocks, with a group label per block."""
+    parts: Sequence[ArrayLike], names: list[Hashable], groups: LabelsLike, margin: float
+) -> Addend:
+    """Read the errors of consecutive blocks, with a group label per block."""
     given = []
     units = []
     sigmas: list[Floats] = []
     patches: list[Patch] = []
     for name, part in zip(names, parts, strict=True):
         try:
-            given.append(declared(part))
+            given.append(read_errors(part))
             error = given[-1].errors
             units.append(given[-1].unit)
             if (units[0] is None) != (units[-1] is None):
@@ -151,45 +151,22 @@ def from_parts(
     if is_by_name(groups, names, len(names)):
         groups = groups_by_name(groups, names)
     orders = [part.order for part in given if part.order is not None]
-    rules = {part.rule for part in given} - {None}
+    rules = {part.asymmetry.rule for part in given if part.asymmetry}
     if len(rules) > 1:
         raise ValueError("Give the Asymmetric errors of all blocks the same rule.")
     skews = [
-        np.broadcast_to(0.0 if part.skew is None else part.skew, len(sigma))
+        np.broadcast_to(part.asymmetry.skew if part.asymmetry else 0.0, len(sigma))
         for part, sigma in zip(given, sigmas, strict=True)
     ]
     codes = np.repeat(np.arange(len(sigmas)), [len(sigma) for sigma in sigmas])
-    return Component(
-        np.concatenate(sigmas),
-        Labels(codes, names),
-        group_labels(groups, len(sigmas), "block"),
-        np.arange(len(codes)),
-        tuple(patches),
-        order=[label for order in orders for label in order] or None,
-        skew=np.concatenate(skews) if rules else None,
-        rule=next(iter(rules), None),
-        unit=units[0],
+    matrix = Matrix(
+        sigma=np.concatenate(sigmas),
+        points=np.arange(len(codes)),
+        blocks=Labels(codes, names),
+        groups=group_labels(groups, len(sigmas), "block"),
+        correlation=Range.as_given(margin),
+        asymmetry=Asymmetry(np.concatenate(skews), rules.pop()) if rules else None,
+        inside=tuple(patches),
     )
-
-
-def select(component: Component, index: Indices) -> Component:
-    """Return the component of these points alone, in this order."""
-    if component.unsplit is None:
-        return component.restricted(index)
-    matrix, given, margin = component.unsplit
-    groups = component.groups.codes[component.blocks.codes[index]]
-    chosen = from_matrix(
-        matrix[np.ix_(index, index)],
-        given and subset(given, index),
-        Labels(groups, component.groups.names),
-        margin,
-    )
-    points = component.points[index]
-    return replace(
-        chosen,
-        points=points,
-        known=component.known,
-        name=component.name,
-        is_relative=component.is_relative,
-        axis=component.axis,
-    )
+    labels = [label for order in orders for label in order]
+    return Addend(matrix, units[0], labels or None)

@@ -4,25 +4,25 @@ import numpy as np
 
 from ..._inputs import as_floats, as_numbers, labels_of, unit_of, warn_if_reordered
 from ..._types import Container
-from .component import Component
-from .knowledge import Knowledge
+from .declaration import Addend, Declaration
 
 
-def as_fraction(part: Component) -> Component:
+def as_fraction(addend: Addend) -> Addend:
     """Return errors that are fractions already, in plain numbers and not in percent."""
-    if part.unit is None:
-        return part
-    factor = as_numbers(1.0 * part.unit, "A relative error without to=")
-    return part.scaled(np.full(len(part), factor))
+    if addend.unit is None:
+        return addend
+    factor = as_numbers(1.0 * addend.unit, "A relative error without to=")
+    part = addend.component
+    return addend._replace(component=part.scaled(np.full(len(part), factor)), unit=None)
 
 
-def divided_by(knowledge: Knowledge, to: Container) -> list[Component]:
+def divided_by(errors: Declaration, to: Container) -> list[Addend]:
     """Return absolute errors as fractions of the values that they were taken from."""
     values = as_floats(to, "to")
     if values.ndim != 1:
         raise ValueError(f"to has shape {values.shape}. Give one value per point.")
-    warn_if_reordered(labels_of(to), "to", knowledge.order, "the errors")
-    knowledge = knowledge.sized(len(values), "to").in_unit(unit_of(to))
+    warn_if_reordered(labels_of(to), "to", errors.order, "the errors")
+    knowledge = errors.knowledge(len(values), "to", unit_of(to))
     lost = (values == 0) & (knowledge.total != 0)
     if lost.any():
         raise ValueError(
@@ -30,4 +30,7 @@ def divided_by(knowledge: Knowledge, to: Container) -> list[Component]:
             "Give the fractions themselves, and leave out to."
         )
     factors = 1 / np.where(values == 0, 1, values)
-    return [part.signed(factors) for part in knowledge.components]
+    return [
+        Addend(part.scaled(factors), order=errors.order)
+        for part in knowledge.components
+    ]

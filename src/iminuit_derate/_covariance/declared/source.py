@@ -21,8 +21,11 @@ from ..._linalg import connected
 from ..._types import Container, Flags, Floats, LabelsLike
 from ..._warnings import warn
 from .checks import ROUND_OFF, ROUNDING
-from .component import UNKNOWN, Component, as_square
+from .component import Component
+from .declaration import Addend
+from .kinds import Source
 from .parse import from_errors, warn_if_nothing_between
+from .range import Range, as_square
 
 Correlation = ArrayLike | tuple[ArrayLike, ArrayLike] | None
 _SHOWN_NAMES = 3  # of blocks that are one
@@ -60,8 +63,8 @@ def from_source(
     groups: LabelsLike,
     correlation: Correlation,
     name: str | None,
-) -> Component:
-    """Return the component of a signed shift that moves each block as a whole."""
+) -> Addend:
+    """Read a signed shift that moves each block as a whole."""
     if shift.ndim > 1 or not shift.size:
         raise ValueError(
             f"shift has shape {shift.shape}. Give one signed number per point. "
@@ -73,14 +76,22 @@ def from_source(
         shift = np.full(len(low), shift)
     if not low.ndim and low == 1 and blocks is None:
         blocks = "all" if groups is None else groups
-    part = from_errors(shift, blocks, groups)
-    part = replace(part, sigma=np.abs(part.sigma), signs=np.sign(part.sigma), name=name)
+    addend = from_errors(shift, blocks, groups)
+    bars = addend.component
+    part = Source(
+        sigma=np.abs(bars.sigma),
+        signs=np.sign(bars.sigma),
+        points=bars.points,
+        blocks=bars.blocks,
+        groups=bars.groups,
+        name=name,
+    )
     if low.ndim:
         _check_matrices(low, high, part)
     elif is_stated:
-        warn_if_nothing_between(part, "The correlation")
+        warn_if_nothing_between(addend._replace(component=part), "The correlation")
     if blocks is None:
-        part = replace(part, order=labels)
+        addend = addend._replace(order=labels)
     else:
         warn_if_reordered(labels, "correlation", part.blocks.names, "the blocks")
     unknown = np.isnan(low) & np.isnan(high)
@@ -89,14 +100,13 @@ def from_source(
     if low.ndim:
         low, high, unknown = _within_groups(low, high, unknown, part)
         part, low, high, unknown = _merge_identical(part, low, high, unknown)
-    margins = np.where(unknown, UNKNOWN, (high - low) / 2)
+    margins = np.where(unknown, np.nan, (high - low) / 2)
     middle = (high + low) / 2
-    if not low.ndim:
-        return replace(part, margins=float(margins), middle=float(middle))
-    count = len(low)
-    return replace(
-        part, margins=as_square(margins, count), middle=as_square(middle, count)
-    )
+    if low.ndim:
+        between = Range.as_given(margins, as_square(middle, len(middle)))
+    else:
+        between = Range.as_given(float(margins), float(middle))
+    return addend._replace(component=replace(part, correlation=between))
 
 
 def _ends(correlation: Correlation) -> tuple[Floats, Floats, Order]:
@@ -197,8 +207,8 @@ def _within_groups(
 
 
 def _merge_identical(
-    part: Component, low: Floats, high: Floats, unknown: Flags
-) -> tuple[Component, Floats, Floats, Flags]:
+    part: Source, low: Floats, high: Floats, unknown: Flags
+) -> tuple[Source, Floats, Floats, Flags]:
     """Make one block of those with correlation ±1, which are one and the same error."""
     identical = (low == 1) | (high == -1)
     sets = connected(identical)
@@ -234,7 +244,6 @@ def _merge_identical(
             "with correlation ±1 must be correlated alike with every other. Correct "
             "the entries, or widen the ranges."
         )
-    assert part.signs is not None
     codes = part.blocks.codes
     names = [_joined([part.blocks.names[i] for i in blocks]) for blocks in sets]
     groups = Labels(part.groups.codes[[i[0] for i in sets]], part.groups.names)

@@ -18,25 +18,20 @@ from ..._warnings import warn
 from ..declared import (
     MAX_DENSE,
     Component,
+    ErrorBars,
     Knowledge,
+    Matrix,
+    Source,
     check_errors,
     correlation,
-    known_component,
+    known_errors,
     rounding_limit,
 )
 from .low_rank import damped, long_sources, settled_piece
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
 from .shared_sides import residual_map, without_extreme_sides
-from .ties import (
-    Tie,
-    Ties,
-    find_tie,
-    given_correlations,
-    given_matrix,
-    is_settled,
-    tied_blocks,
-)
+from .ties import Tie, Ties, find_tie, given_correlations, is_settled
 from .weighting import Cluster, Weighting
 
 
@@ -167,7 +162,7 @@ class _Parts:
         tied = np.zeros(count, bool)
         settled = np.zeros(count, bool)  # tied, and with nothing left open
         points: Indices
-        for blocks in tied_blocks(part):
+        for blocks in part.tied_blocks():
             tied[blocks] = True
             points = np.flatnonzero(np.isin(codes, blocks) & (part.sigma > 0))
             if not is_long:
@@ -191,7 +186,7 @@ class _Parts:
             if not settled[block]:
                 rho = rho[np.ix_(live, live)]
                 pieces.append(self._piece(part, points[live], rho, name, tied[block]))
-        if part.signs is not None:
+        if isinstance(part, Source):
             for piece in source_pieces(part):
                 block = codes[piece.points[0]]
                 if not settled[block]:
@@ -272,9 +267,9 @@ def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, 
 
 
 def _partial_note(part: Component) -> list[str]:
-    if part.partial is None:
+    if not isinstance(part, Matrix) or part.partly_nan is None:
         return []
-    a, b = map(part.place, part.partial)
+    a, b = map(part.place, part.partly_nan)
     return [
         f"The entries between {a} and {b} are partly NaN. All of them are "
         "taken as unknown, which is conservative. Leave out blocks to use each entry."
@@ -283,7 +278,7 @@ def _partial_note(part: Component) -> list[str]:
 
 def _impossible_note(part: Component) -> list[str]:
     """Return a note on an impossible source, whose fault other errors hide."""
-    if part.signs is None:
+    if not isinstance(part, Source):
         return []
     rho = given_correlations(part, np.arange(len(part.blocks.names))).rows
     if not len(rho) or is_positive(rho, -rounding_limit(len(rho))):
@@ -325,7 +320,7 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
         return knowledge.components, {}
     matrices = {i: _matrix(components[i], knowledge.total) for i in complete}
     parts = [components[i] for i in complete]
-    total = known_component(np.sum(list(matrices.values()), axis=0))
+    total = known_errors(np.sum(list(matrices.values()), axis=0)).component
     names = [
         part.name or f"component {i}" for i, part in zip(complete, parts, strict=True)
     ]
@@ -335,7 +330,14 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
         known=all(part.known for part in parts),
         name=" + ".join(names),
     )
-    nothing = replace(total, sigma=np.zeros(size), patches=(), known=True)
+    nothing = ErrorBars(
+        sigma=np.zeros(size),
+        points=total.points,
+        blocks=total.blocks,
+        groups=total.groups,
+        name=total.name,
+        known=True,
+    )
     for i in complete:
         components[i] = total if i == complete[0] else nothing
     return tuple(components), matrices
@@ -344,7 +346,7 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
 def _is_positive(part: Component) -> bool:
     matrices = [matrix for _, matrix in part.patches]
     if part.has_middle:
-        matrices = [given_matrix(part, np.arange(len(part)))]
+        matrices = [part.covariance(np.arange(len(part)))]
     for matrix in matrices:
         variances = np.diagonal(matrix)
         sigma = np.sqrt(np.where(variances > 0, variances, np.abs(matrix).max() or 1))
@@ -355,7 +357,7 @@ def _is_positive(part: Component) -> bool:
 
 def _matrix(part: Component, total: Floats) -> Floats:
     """Return a component's matrix, checked against the total errors."""
-    matrix = given_matrix(part, np.arange(len(part)))
+    matrix = part.covariance(np.arange(len(part)))
     scale = np.maximum(total, np.abs(np.nan_to_num(matrix / total)).max(1))
     checked: Floats = correlation(matrix, part.points, part.title(), scale) * scale
     return np.asarray(checked * scale[:, None])

@@ -46,12 +46,9 @@ def long_sources(knowledge: Knowledge) -> list[bool]:
 
 def settled_piece(part: Component, blocks: Indices) -> Piece:
     """Return the root of a source's blocks whose correlations are all known."""
-    assert part.signs is not None
     points = np.flatnonzero(np.isin(part.blocks.codes, blocks) & (part.sigma > 0))
-    shifts = (part.sigma * part.signs)[points] * (
-        part.blocks.codes[points] == blocks[:, None]
-    )
-    middle = as_square(among(part.middle, blocks), len(blocks), 1)
+    shifts = part.shifts[points] * (part.blocks.codes[points] == blocks[:, None])
+    middle = as_square(among(part.correlation.middle, blocks), len(blocks), 1)
     check_eigenvalue(np.linalg.eigvalsh(middle)[0], len(blocks), part.title())
     return Piece(points, symmetric_root(middle) @ shifts)
 

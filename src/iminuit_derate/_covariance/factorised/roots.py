@@ -8,7 +8,7 @@ import numpy as np
 from ..._linalg import is_positive, members
 from ..._scipy import scipy
 from ..._types import Floats, Indices, Sparse
-from ..declared import EXACT, Component, check_eigenvalue
+from ..declared import EXACT, Component, Source, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits
 _NUMERICAL_ZERO = 1e-13  # of the largest eigenvalue
@@ -38,7 +38,7 @@ class Root(NamedTuple):
             lone[piece.points] = False
         points = np.flatnonzero(lone)
         codes = part.blocks.codes
-        values = part.sigma if part.signs is None else part.sigma * part.signs
+        values = part.shifts
         owners = [np.full(len(rows), codes[inside[0]]) for inside, rows in pieces]
         return cls(
             points, values[points], pieces, np.concatenate([codes[points], *owners])
@@ -58,12 +58,11 @@ class Root(NamedTuple):
         return dense
 
 
-def source_pieces(part: Component) -> list[Piece]:
+def source_pieces(part: Source) -> list[Piece]:
     """Return one variable for each block of a source that moves several points."""
-    assert part.signs is not None
     live = np.flatnonzero(part.sigma > 0)
     codes = part.blocks.codes[live]
-    shift = part.sigma * part.signs
+    shift = part.shifts
     several = np.bincount(codes)[codes] > 1
     blocks = [live[several][i] for i in members(codes[several]) if len(i)]
     return [Piece(points, shift[None, points]) for points in blocks]

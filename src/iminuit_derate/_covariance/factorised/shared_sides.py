@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats, Indices
-from ..declared import Component, Knowledge
+from ..declared import Asymmetry, Component, Knowledge
 from .residuals import Patchwork, ResidualMap
 from .sides import Sides
 from .weighting import Cluster, Weighting
@@ -107,9 +107,10 @@ def without_extreme_sides(knowledge: Knowledge, notes: list[str]) -> Knowledge:
     """Return the errors with the larger side for both, if a shared one is lopsided."""
     components = list(knowledge.components)
     for i, part in enumerate(components):
-        if part.skew is None or part.is_diagonal:
+        if part.asymmetry is None or part.is_diagonal:
             continue
-        extreme = np.abs(part.skew) > _MOST_SKEW
+        skew, rule = part.asymmetry
+        extreme = np.abs(skew) > _MOST_SKEW
         if extreme.any():
             notes.append(
                 f"The asymmetric errors of {part.title()} are shared between points, "
@@ -117,8 +118,10 @@ def without_extreme_sides(knowledge: Knowledge, notes: list[str]) -> Knowledge:
                 f"{part.points[extreme.argmax()]}. There the larger side is used for "
                 "both. To do better, fit the effect as a parameter with a constraint."
             )
-            wider = part.scaled(np.where(extreme, 1 + np.abs(part.skew), 1))
-            components[i] = replace(wider, skew=np.where(extreme, 0, part.skew))
+            wider = part.scaled(np.where(extreme, 1 + np.abs(skew), 1))
+            components[i] = replace(
+                wider, asymmetry=Asymmetry(np.where(extreme, 0, skew), rule)
+            )
     return replace(knowledge, components=tuple(components)) if notes else knowledge
 
 

@@ -6,17 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._formatting import listed
-from ..._linalg import connected, is_positive, members, runs
-from ..._types import Flags, Floats, Indices
-from ..correlations import UNTIED, Limits, deepest, largest_determinant
-from ..declared import (
-    UNGROUPED,
-    Component,
-    among,
-    as_square,
-    correlation,
-    rounding_limit,
-)
+from ..._linalg import is_positive, runs
+from ..._types import Floats, Indices
+from ..correlations import UNTIED, deepest, largest_determinant
+from ..declared import Component, Range, Source, as_square, correlation, rounding_limit
 from .roots import Piece, Root
 
 # Weights extrapolate without limit along a direction with less variance than this.
@@ -63,78 +56,38 @@ class Ties:
         return product
 
 
-def tied_blocks(part: Component) -> list[Indices]:
-    """Return the sets of blocks that non-zero correlations connect."""
-    if not part.has_middle:
-        return []
-    codes = part.blocks.codes
-    count = len(part.blocks.names)
-    live = _live(part)
-    if part.between is not None:
-        rows, columns = np.nonzero(part.between)
-        links = np.zeros((count, count), bool)
-        links[codes[rows], codes[columns]] = True
-        sets = connected(links)
-    elif isinstance(part.middle, np.ndarray):
-        sets = connected((part.middle != 0) & live & live[:, None])
-    else:
-        sets = [i[live[i]] for i in members(part.groups.codes - UNGROUPED)]
-    return [blocks for blocks in sets if len(blocks) > 1]
-
-
-def _live(part: Component) -> Flags:
-    """Return which blocks have any error."""
-    return np.bincount(part.blocks.codes, part.sigma > 0, len(part.blocks.names)) > 0
-
-
 def given_correlations(part: Component, blocks: Indices) -> Piece:
     """Return the points with an error in these blocks, and their given correlations."""
     points = np.flatnonzero(np.isin(part.blocks.codes, blocks))
-    rho = correlation(given_matrix(part, points), part.points[points], part.title())
+    rho = correlation(part.covariance(points), part.points[points], part.title())
     live = part.sigma[points] > 0
     return Piece(points[live], rho[np.ix_(live, live)])
 
 
-def given_matrix(part: Component, points: Indices) -> Floats:
-    """Return the middle of the covariance of whole blocks, with zero where unknown."""
-    sigma = part.sigma[points]
-    codes = part.blocks.codes[points]
-    if part.signs is not None:
-        groups = part.groups.codes[codes]
-        shift = sigma * part.signs[points]
-        middle = among(part.middle, codes) * (groups[:, None] == groups)
-        return np.where(codes[:, None] == codes, 1, middle) * shift * shift[:, None]
-    matrix = np.diag(sigma**2)
-    if part.between is not None:
-        matrix += part.between[np.ix_(points, points)]
-    for inside, patch in part.patches:
-        if inside[0] in points:
-            at = np.searchsorted(points, inside)
-            matrix[np.ix_(at, at)] = patch
-    return matrix
-
-
 def is_settled(part: Component, blocks: Indices) -> bool:
     """Return whether all correlations of these blocks with any other are known."""
-    if not isinstance(part.margins, np.ndarray):
-        return part.margins == 0
-    others = _live(part) & (part.groups.codes == part.groups.codes[blocks[0]])
-    return bool((as_square(part.margins, len(others))[blocks][:, others] == 0).all())
+    margins = part.correlation.margins
+    if not isinstance(margins, np.ndarray):
+        return margins == 0
+    others = part.live_blocks & (part.groups.codes == part.groups.codes[blocks[0]])
+    return not margins[blocks][:, others].any()
 
 
 def find_tie(part: Component, root: Root, blocks: Indices, notes: list[str]) -> Tie:
     """Return what is assumed about tied blocks, or refuse what is said about them."""
     sizes = np.bincount(root.owners, minlength=blocks.max() + 1)[blocks]
-    if part.between is None:
-        middle = as_square(among(part.middle, blocks), len(blocks), 1)
+    given = part.correlation.among(blocks)
+    if isinstance(part, Source):
+        middle = as_square(given.middle, len(blocks), 1)
     else:
         middle = _whitened(part, root, blocks, sizes)
-    margins = as_square(among(part.margins, blocks), len(blocks))
-    unknown = np.isnan(margins)
+    margins = as_square(given.margins, len(blocks))
+    unknown = given.unstated & ~np.eye(len(blocks), dtype=bool)
+    has_ranges = margins[~unknown].any()
     found = largest_determinant(middle, sizes, unknown)
     is_singular = not is_positive(found.matrix, _SINGULAR)
-    if is_singular and (margins > 0).any():  # the ranges may hold a better covariance
-        inside = deepest(Limits(sizes, np.nan_to_num(margins, nan=1), middle))
+    if is_singular and has_ranges:  # the ranges may hold a better covariance
+        inside = deepest(Range(margins, middle, sizes=sizes))
         if not found.lack and not is_positive(inside.matrix, _SINGULAR):
             return Tie(blocks, middle, found.matrix)  # they are all singular
         if not inside.lack:
@@ -147,7 +100,7 @@ def find_tie(part: Component, root: Root, blocks: Indices, notes: list[str]) -> 
         found = inside
     if not found.lack:
         return Tie(blocks, middle, found.matrix)
-    if (margins > 0).any() or found.lack > rounding_limit(len(middle)):
+    if has_ranges or found.lack > rounding_limit(len(middle)):
         blame = np.add.reduceat(found.blame, np.cumsum(sizes) - sizes)
         raise _conflict(part, blocks[blame > _BLAMED * blame.max()])
     notes.append(

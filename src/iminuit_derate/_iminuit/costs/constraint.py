@@ -10,9 +10,11 @@ from iminuit.cost import Cost, NormalConstraint
 from numpy.typing import ArrayLike
 
 from ..._covariance import (
+    Addend,
     Asymmetric,
     Correlation,
     Covariance,
+    Declaration,
     Errors,
     as_covariance,
     exactly,
@@ -102,17 +104,21 @@ class DeratedConstraint(FittableCost, Cost):
             )
         if not is_whole and not isinstance(error, Covariance):
             # As a source, a negative error would be a shift the other way.
-            factorise(behind(Covariance(error)).sized(len(names), "args").named(names))
+            factorise(
+                behind(Covariance(error))
+                .knowledge(len(names), "args", None)
+                .named(names)
+            )
             error = Covariance.source(
                 error, names, correlation=correlation, name=self._name
             )
         elif not isinstance(error, Covariance):
             error = Covariance(error)
-        knowledge = behind(error).sized(len(names), "args").named(names)
+        knowledge = behind(error).knowledge(len(names), "args", None).named(names)
         components = [
             replace(
                 part,
-                apart=True,
+                is_constraint=True,
                 name=name or part.name or self._name,
                 blocks=Labels(part.blocks.codes, [self._name])
                 if part.blocks.names in ([0], [None])
@@ -121,11 +127,14 @@ class DeratedConstraint(FittableCost, Cost):
             for part in knowledge.components
         ]
         knowledge = replace(knowledge, components=tuple(components))
+        errors = as_covariance(
+            Declaration(tuple(map(Addend, components)), knowledge.threshold, names)
+        )
         if factorise(knowledge).weighting.rank == len(names):
-            return as_covariance(knowledge)
+            return errors
         # A direction without error must hold the parameters together, not be dropped.
         tiny = Covariance.known(_APART * knowledge.total, name=components[0].name)
-        return exactly(as_covariance(knowledge) + tiny)
+        return exactly(errors + tiny)
 
     @property
     def value(self) -> Floats:

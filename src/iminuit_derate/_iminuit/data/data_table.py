@@ -134,8 +134,8 @@ class DataTable(Derated):
                 )
             value = Covariance(value, *self._labels)
         if isinstance(value, Covariance):
-            knowledge = behind(value).sized(size, "y").in_unit(self._unit)
-            warn_if_reordered(knowledge.order, "yerror", self._order, "y")
+            knowledge = behind(value).knowledge(size, "y", self._unit)
+            warn_if_reordered(behind(value).order, "yerror", self._order, "y")
         else:
             error = as_error_array(value, size, self._unit)
             self._check_order(value, "yerror")
@@ -145,7 +145,7 @@ class DataTable(Derated):
             if error.ndim == 1 and not plain:
                 knowledge = with_total_errors(self._of_y, error)
             else:
-                knowledge = Knowledge((from_errors(error, *self._labels),))
+                knowledge = Knowledge((from_errors(error, *self._labels).component,))
             has_own_blocks = self._has_own_blocks and error.ndim == 1
             if error.ndim == 2 and self._has_own_blocks and self._labels[0] is None:
                 warn_if_blocks_are_lost(self._of_y, knowledge)
@@ -183,7 +183,7 @@ class DataTable(Derated):
         self.follows_model = knowledge.follows_model
         # Until there is a fit, relative errors can only be shown on the data.
         parts = [
-            c.signed(self.rows[:, -2]) if c.is_relative else c for c in of_y.components
+            c.scaled(self.rows[:, -2]) if c.is_relative else c for c in of_y.components
         ]
         self._shown = replace(of_y, components=tuple(parts)).total
         self.rows[:, -1] = self._shown

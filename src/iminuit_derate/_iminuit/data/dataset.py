@@ -1,5 +1,7 @@
 """The χ² of one table of points, and its terms for a fit."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -142,7 +144,7 @@ class Dataset(DataTable):
             raise ValueError(NEEDS_PASSES)
         super().check_stock_fit(parameters)
 
-    def compared(self, args: Arguments) -> tuple["Term | Dataset", Comparison]:
+    def compared(self, args: Arguments) -> tuple[Term | Dataset, Comparison]:
         """Return what predicts the values in use, and how it is compared with them."""
         points: Term | Dataset = self
         observed = self.used[:, -2]
@@ -167,7 +169,7 @@ class Dataset(DataTable):
         slopes = self._gradient_of(points)(args)
         return comparison.chi2_gradient(points.predict(args), slopes.T)
 
-    def _gradient_of(self, points: "Term | Dataset") -> Callable[[Arguments], Floats]:
+    def _gradient_of(self, points: Term | Dataset) -> Callable[[Arguments], Floats]:
         if self.grad and isinstance(points, FollowingPoints):
             return points.model.gradient
         return self.predict_gradient

@@ -8,8 +8,8 @@ import numpy as np
 from iminuit.cost import Constant, Cost, CostSum
 
 from ..._covariance import (
-    Component,
     DefaultName,
+    ErrorBars,
     Factorisation,
     Knowledge,
     distinct,
@@ -96,11 +96,11 @@ class CostFunction(Derated):
         self._labels = labels
         self._blocks = blocks_of(self.given.blocks, labels)
         count = len(self._blocks.names)
-        part = Component(
-            np.ones(count),
-            Labels(np.arange(count), self._blocks.names),
-            groups_of(self.given.groups, self._blocks),
-            np.arange(count),
+        part = ErrorBars(
+            sigma=np.ones(count),
+            points=np.arange(count),
+            blocks=Labels(np.arange(count), self._blocks.names),
+            groups=groups_of(self.given.groups, self._blocks),
             known=self.given.known,
         )
         self._knowledge = Knowledge((part,))

@@ -1,14 +1,14 @@
 """iminuit's own costs as terms of a derated sum: known, and independent of the rest."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import iminuit
 import numpy as np
 from iminuit.cost import Constant, Cost, LeastSquares, NormalConstraint
 
-from ..._covariance import DefaultName, Knowledge, factorise, known_component
+from ..._covariance import DefaultName, Knowledge, factorise, known_errors
 from ..._inference import Options
 from ..._problem import Curve, Points, Term
 from ..._types import Arguments, Floats, Indices
@@ -75,7 +75,7 @@ class _Stock(Summand):
     ) -> list[Term]:
         """Return data with known errors, without those whose error is infinite."""
         spread = spread * float(self.cost.errordef) ** (spread.ndim / 2)
-        component = replace(known_component(spread), name=name)
+        component = known_errors(spread).changed(name=name).component
         # The stock cost inverts all of its matrix, so no direction may be dropped here.
         knowledge = Knowledge((component,), threshold=0)
         used = np.flatnonzero(knowledge.total != np.inf)

@@ -7,7 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._covariance import Asymmetric, Component, Covariance, Knowledge, partition
+from ..._covariance import (
+    Asymmetric,
+    Component,
+    Covariance,
+    Knowledge,
+    check_size,
+    partition,
+)
 from ..._facade import behind
 from ..._inputs import Labels, Unit, columns_of
 from ..._types import Container, Flags
@@ -56,8 +63,8 @@ def x_components(
         if own is None:
             continue
         try:
-            knowledge = behind(own if isinstance(own, Covariance) else _like(own, of_y))
-            knowledge = knowledge.sized(size, "x").in_unit(unit, "x")
+            given = own if isinstance(own, Covariance) else _like(own, of_y)
+            knowledge = behind(given).knowledge(size, "x", unit)
         except ValueError as refusal:
             raise ValueError(f"In xerror: {refusal}") from None
         components += [replace(part, axis=axis) for part in knowledge.components]
@@ -79,7 +86,7 @@ def _like(error: Container, of_y: Knowledge) -> Covariance:
     # Groups that only some sources of y have say nothing about x.
     groups = first if all(other == first for other in others) else None
     # Refuse a wrong size here, since the next line would blame the blocks for it.
-    behind(Covariance(error)).sized(len(blocks.codes), "x")
+    check_size(Covariance(error).size, len(blocks.codes), "x")
     return Covariance(error, _each(blocks), groups)
 
 

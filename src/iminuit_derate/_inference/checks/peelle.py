@@ -30,7 +30,7 @@ def peelle(fit: Assessment) -> Iterator[str]:
     terms = list(measurement.terms)
     titles = []
     for t, (term, rows) in enumerate(zip(terms, measurement.rows, strict=True)):
-        if term.inputs is None or any(c.apart for c in term.errors.components):
+        if term.inputs is None or any(c.is_constraint for c in term.errors.components):
             continue
         prediction = linear.prediction[rows]
         knowledge = term.errors.knowledge
@@ -43,7 +43,7 @@ def peelle(fit: Assessment) -> Iterator[str]:
                     np.ones(len(prediction)),
                     where=term.inputs != 0,
                 )
-                parts[c] = part.signed(ratios)
+                parts[c] = part.scaled(ratios)
                 titles.append(part.title())
         if any(a is not b for a, b in zip(parts, knowledge.components, strict=True)):
             with suppress(ValueError):  # a point would be left without an error
@@ -68,8 +68,7 @@ def _fraction(part: Component, observed: Floats, prediction: Floats) -> float:
     """Return the largest fraction of the data that a shared source is, or else 0."""
     if not part.is_shared_source or part.follows_model:
         return 0.0
-    assert part.signs is not None
-    shift = part.sigma * part.signs
+    shift = part.shifts
     size = np.linalg.norm(shift)
     # The fraction may differ between blocks, unless those are single points.
     for codes in (part.blocks.codes, (shift != 0).astype(int)):

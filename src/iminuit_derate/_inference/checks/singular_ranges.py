@@ -7,7 +7,7 @@ The fit then trusts differences between its inputs that the truth does not keep 
 from collections.abc import Iterator
 from dataclasses import replace
 
-from ..._covariance import UNKNOWN, Factorisation, factorise
+from ..._covariance import Factorisation, factorise
 from ..._linalg import is_positive
 from ..._problem import Measurement
 from ..._solvers import estimates, weighted_as
@@ -45,9 +45,7 @@ def extrapolation(fit: Assessment) -> Iterator[str]:
 def _unknowing(errors: Factorisation) -> Factorisation:
     """Return the same errors, with every range of correlations left wholly open."""
     components = tuple(
-        part
-        if part.is_complete
-        else replace(part, margins=UNKNOWN, middle=0.0, between=None)
+        part if part.is_complete else part.with_nothing_known()
         for part in errors.knowledge.components
     )
     return factorise(replace(errors.knowledge, components=components))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._covariance import Admissible, Coupling, Group, Limits
+from ..._covariance import Admissible, Coupling, Group, Range
 from ..._linalg import is_positive
 from ..._types import Flags, Floats
 from ..common import MAX_STEP_WORK, Splitting, work_of
@@ -97,7 +97,7 @@ def _largest(
     work = work_of(sizes, core)
     if work > MAX_STEP_WORK:
         return bound, False
-    state = Splitting([Limits(sizes, core.square(), middle)], [assumed])
+    state = Splitting([Range(core.square(), middle, sizes=sizes)], [assumed])
     known = ~state.open[0]
     has_ranges = not (known | state.range.unknown[0]).all()
     has_few_known = len(

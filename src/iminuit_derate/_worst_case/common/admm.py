@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._covariance import Group, Limits, Range
+from ..._covariance import Group, Range, RangeStack
 from ..._linalg import PositivePartNear
 from ..._types import Floats, Indices
 
@@ -33,8 +33,8 @@ def work_of(sizes: Indices, group: Group) -> float:
 class Splitting:
     """The state of the iteration. Arrays run over starts, then over the matrices."""
 
-    def __init__(self, stack: Sequence[Limits], assumed: Sequence[Floats]) -> None:
-        self.range = allowed = Range(stack)
+    def __init__(self, stack: Sequence[Range], assumed: Sequence[Floats]) -> None:
+        self.range = allowed = RangeStack(stack)
         self.open = allowed.width > 0
         # An admissible matrix as far from singular as is easily found.
         independent = np.broadcast_to(np.eye(allowed.size), allowed.middle.shape)

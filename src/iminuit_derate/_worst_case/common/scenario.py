@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._covariance import UNTIED, Admissible, Limits
+from ..._covariance import UNTIED, Admissible, Range
 from ..._linalg import batches, ranks, runs
 from ..._scipy import scipy
 from ..._statistics import Spectrum
@@ -88,14 +88,14 @@ class Alignment:
         known: Flags = self.groups[group].square()[np.ix_(owner, owner)] == 0
         return known
 
-    def limits(self, group: int) -> tuple[Limits, Floats]:
+    def limits(self, group: int) -> tuple[Range, Floats]:
         """Return what is known, and what is assumed, of a group's active variables."""
         variables = self.variables[self.group[self.owner] == group]
         ties = self.admissible.ties
         unit = np.eye(len(variables))
         sizes = self.active[self.group == group]
         margins = self.groups[group].square()
-        limits = Limits(sizes, margins, ties.times(unit, variables))
+        limits = Range(margins, ties.times(unit, variables), sizes=sizes)
         return limits, ties.times(unit, variables, assumed=True)
 
     def restore(self, values: Floats) -> Floats:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._covariance import Coupling, Limits
+from ..._covariance import Coupling, Range
 from ..._linalg import positive_part
 from ..._types import Floats
 from ..common import RELAXATION, Splitting
@@ -77,7 +77,9 @@ class _Programme:
         admissible = coupling.admissible
         groups = coupling.admissible.groups
         limits = [
-            Limits(admissible.sizes[g.blocks], g.square(), admissible.correlations(g))
+            Range(
+                g.square(), admissible.correlations(g), sizes=admissible.sizes[g.blocks]
+            )
             for g in groups
         ]
         assumed = [admissible.correlations(group, assumed=True) for group in groups]
