@@ -12,7 +12,7 @@ from .._linalg import orthonormal_basis, unit_columns
 from .._problem import Measurement, Tested
 from .._solvers import Estimates, LinearFit, Linearisation, Profile, Quantity, bends
 from .._types import Flags, Floats
-from .._warnings import warn
+from .._warnings import Doubt, warn
 from .._worst_case import Space, WorstCase, search_in, single_factors
 from .gof import GoodnessOfFit
 from .near_limits import any_direction_bound, held_spaces
@@ -45,7 +45,7 @@ class Assessment:
     naive_errors: Floats
     replaced: bool = False  # whether the Jacobian's covariance replaces Minuit's
     trusted: bool = True  # whether Minuit can follow this χ², in MINOS and in toys
-    doubts: tuple[str, ...] = ()  # the warnings that the fit has raised
+    doubts: tuple[Doubt, ...] = ()  # the warnings that the fit has raised
     # For a reweighted fit: the ordinary one, and the table of what has changed.
     unweighted: "Assessment | None" = None
     gains: TextTable | None = None
@@ -72,10 +72,10 @@ class Assessment:
         errors = self.linear.errors * np.sqrt(list(self.factors.values()))
         return np.where(self.linear.undetermined, np.inf, errors)
 
-    def with_doubts(self, messages: Iterable[str]) -> "Assessment":
+    def with_doubts(self, found: Iterable[Doubt]) -> "Assessment":
         """Return the assessment with these doubts, and those about its covariances."""
-        notes = self.measurement.notes
-        doubts = tuple(dict.fromkeys([*notes, *self.doubts, *messages]))
+        inputs = self.measurement.input_doubts
+        doubts = tuple(dict.fromkeys([*inputs, *self.doubts, *found]))
         return self if doubts == self.doubts else replace(self, doubts=doubts)
 
     @property

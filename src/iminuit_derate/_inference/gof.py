@@ -13,6 +13,7 @@ from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable, shown_na
 from .._inputs import describe_level, tail_probability
 from .._problem import Tested
 from .._scipy import scipy
+from .._warnings import Doubt
 from .._worst_case import Nightmare, Space, TailProbability, WorstCase, search_in
 from .options import Options
 
@@ -127,7 +128,8 @@ class GoodnessOfFit(Displayed):
             rows = [["p-value", rows[1][1]], rows[2]]
         elif self._options.method == "paper":
             notes += [
-                Marked(text, DOUBTFUL) for text in past_level(self, self._options)
+                Marked(str(doubt), DOUBTFUL)
+                for doubt in past_level(self, self._options)
             ]
         elif not nightmare.attained:
             notes.append(
@@ -148,10 +150,15 @@ class GoodnessOfFit(Displayed):
         return TextTable(title, ["Block", "Points", "χ²"], rows)
 
 
-def past_level(gof: GoodnessOfFit | None, options: Options) -> Iterator[str]:
+def past_level(gof: GoodnessOfFit | None, options: Options) -> Iterator[Doubt]:
     """Yield a remark if the paper's method gives a p-value that it cannot vouch for."""
     if gof and options.method == "paper" and gof.pvalue < tail_probability(options.cl):
         yield (
-            f"The p-value is past cl = {describe_level(options.cl)}, where the paper's "
-            "method stops being conservative. Raise cl, or use method='worst-case'."
+            Doubt(
+                "past the level",
+                (),
+                f"The p-value is past cl = {describe_level(options.cl)}, where the "
+                "paper's method stops being conservative.",
+                "Raise cl, or use method='worst-case'.",
+            )
         )

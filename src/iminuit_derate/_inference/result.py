@@ -13,10 +13,11 @@ from .._scipy import scipy
 from .._solvers import both_crossings
 from .._types import Floats
 from .._version import VERSION
+from .._warnings import Doubt
 from .._worst_case import covariance_bound
 from .assessment import Assessment
 from .assumptions import Assumptions, assumptions
-from .checks import remarks
+from .checks import quiet_doubts
 
 _SKEWED = 1.1  # a ratio of two sides that a reader should see
 
@@ -76,7 +77,7 @@ class Result:
     covariance_bound: Later[Floats]  # over all parameters
     goodness: Later[Goodness | None]
     assumptions: Assumptions
-    doubts: tuple[str, ...]
+    doubts: tuple[Doubt, ...]
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     # The rest is None in a result that was saved without it.
     poi: tuple[str, ...] | None = None
@@ -117,7 +118,7 @@ def result_of(fit: Assessment) -> Result:
         covariance_bound=Later(partial(_covariance_bound, fit)),
         goodness=Later(partial(_goodness, fit)),
         assumptions=assumptions(fit),
-        doubts=(*fit.doubts, *remarks(fit)),
+        doubts=(*fit.doubts, *quiet_doubts(fit)),
         poi=tuple(map(str, fit.poi)),
         poi_covariance_bound=None
         if len(fit.poi) == len(names)
@@ -156,11 +157,23 @@ def with_intervals(
         else:
             continue
         if not is_valid:
-            doubts.append(f"MINOS has found no valid interval of {name!r}.")
+            doubts.append(
+                Doubt(
+                    "invalid interval",
+                    [name],
+                    f"MINOS has found no valid interval of {name!r}.",
+                )
+            )
             continue
         intervals[name] = interval
         if at_limit:
-            doubts.append(f"The MINOS interval of {name!r} ends at a limit.")
+            doubts.append(
+                Doubt(
+                    "interval at a limit",
+                    [name],
+                    f"The MINOS interval of {name!r} ends at a limit.",
+                )
+            )
     return replace(result, intervals=intervals, doubts=tuple(doubts))
 
 

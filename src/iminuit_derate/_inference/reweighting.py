@@ -26,6 +26,7 @@ from .._solvers import (
     with_weights,
 )
 from .._types import Floats
+from .._warnings import Doubt
 from .._worst_case import (
     FINE,
     Nearby,
@@ -55,7 +56,7 @@ class Reweighted(NamedTuple):
     measurement: Measurement
     linear: Linearisation
     options: Options
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     is_curved: bool = False  # whether other data would have given other weights
 
 
@@ -169,7 +170,7 @@ def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
 
 def _self_consistent(
     fit: Assessment, target: Quantity | None, opening: float
-) -> tuple[Measurement, Linearisation, tuple[str, ...]]:
+) -> tuple[Measurement, Linearisation, tuple[Doubt, ...]]:
     """Choose weights and refit in turn, until the fit gives back its own weights."""
     refit = _WithBestWeights(fit, target, opening)
     values = fit.linear.point.values
@@ -177,14 +178,23 @@ def _self_consistent(
     doubts = []
     if not last.is_settled:
         doubts.append(
-            f"After {_MOST_ROUNDS} rounds, the best weights still move the fit to "
-            "where others are best. The errors hold for the weights of the last round, "
-            "but the model is far from linear: check them with run_toys."
+            Doubt(
+                "weights do not settle",
+                (),
+                f"After {_MOST_ROUNDS} rounds, the best weights still move the fit to "
+                "where others are best. The errors hold for the weights of the last "
+                "round, but the model is far from linear: check them with run_toys.",
+            )
         )
     if not refit.is_best:
         doubts.append(
-            "This pattern of correlations is too large or too narrow to prove that the "
-            "weights are the best. The errors hold, but smaller ones may be possible."
+            Doubt(
+                "weights not proved",
+                (),
+                "This pattern of correlations is too large or too narrow to prove "
+                "that the weights are the best. The errors hold, but smaller ones may "
+                "be possible.",
+            )
         )
     return last.measurement, refit.end, tuple(doubts)
 

@@ -18,6 +18,7 @@ import numpy as np
 from .._inference import Assumptions, Goodness, Interval, Result, given
 from .._types import Floats
 from .._version import VERSION
+from .._warnings import Doubt
 
 FORMAT = 1
 MAX_BYTES = 100_000_000  # about 2,000 parameters
@@ -51,7 +52,7 @@ def to_fields(result: Result) -> Record:
         "ndof": goodness and goodness.ndof,
         "pvalue": goodness and goodness.pvalue,
         "assumptions": result.assumptions.sentences(),
-        "warnings": list(result.doubts),
+        "warnings": list(map(str, result.doubts)),
     } | {name: field for name, field in optional.items() if field is not None}
 
 
@@ -77,7 +78,7 @@ def from_fields(record: Any) -> Result:
         goodness=given(None if None in test else Goodness(*test)),
         assumptions=Assumptions("", [], record["assumptions"][:], []),
         assumes_correlation=record.get("assumes_correlation"),
-        doubts=tuple(record["warnings"]),
+        doubts=tuple(Doubt("saved", [text], text) for text in record["warnings"]),
         intervals={
             name: Interval(lower, upper, record["interval_levels"][name])
             for name, (lower, upper) in by_name("intervals").items()
@@ -86,9 +87,18 @@ def from_fields(record: Any) -> Result:
         poi_covariance_bound=given(_matrix(record["poi_covariance_bound"]))
         if "poi_covariance_bound" in record
         else None,
-        is_asymmetric=record.get("asymmetric"),
+        is_asymmetric=record.get("asymmetric", _was_asymmetric(record)),
         version=record["version"],
     )
+
+
+def _was_asymmetric(record: Record) -> bool | None:
+    """Return True if a file that has no field "asymmetric" is of such a fit.
+
+    The release that wrote it said so only in this sentence, which cannot change.
+    """
+    said = any("Asymmetric errors" in sentence for sentence in record["assumptions"])
+    return True if said else None
 
 
 def _stored(numbers: Any) -> Any:

@@ -82,7 +82,7 @@ class Summary(Displayed):
     @property
     def warnings(self) -> list[str]:
         """Every doubt that the fit raised."""
-        return list(self._inner.doubts)
+        return list(map(str, self._inner.doubts))
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `save` writes, as plain Python types."""

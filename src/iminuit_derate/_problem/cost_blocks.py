@@ -13,6 +13,7 @@ from .._formatting import listed
 from .._inputs import Labels
 from .._linalg import members
 from .._types import Arguments, Flags, Floats, Indices
+from .._warnings import Doubt
 from .residuals import by_block, kept
 from .term import Drawn, Rows, Term
 
@@ -83,9 +84,14 @@ class CostBlocks(Term):
         doubts = []
         if sizes.sum() > self.ndata.sum():
             doubts.append(
-                f"ndata of {listed(names)} adds up to {self.ndata.sum()}, but that is "
-                "less than the directions that these blocks measure, so the goodness "
-                f"of fit takes {sizes.sum()}. Count each pull term as a data point."
+                Doubt(
+                    "too few points",
+                    names,
+                    f"ndata of {listed(names)} adds up to {self.ndata.sum()}, but that "
+                    "is less than the directions that these blocks measure, so the "
+                    f"goodness of fit takes {sizes.sum()}.",
+                    "Count each pull term as a data point.",
+                )
             )
         chi2 = self._chi2(parts).clip(0)
         given = {"ndata": self.ndata, "saturated": chi2}

@@ -49,9 +49,13 @@ class Point(NamedTuple):
                 )
         return sorted({free.index(name) for name in names})
 
+    def named(self, chosen: Flags) -> list[str]:
+        """Return the names of some of the free parameters."""
+        return [self.names[i] for i in self.free[chosen]]
+
     def listed(self, chosen: Flags) -> str:
-        """Return some of the free parameters, as messages name them."""
-        return ", ".join(repr(self.names[i]) for i in self.free[chosen])
+        """Return the same as messages list them."""
+        return ", ".join(map(repr, self.named(chosen)))
 
     def moved(self, step: Floats) -> Floats:
         """Return all values after a step of the free ones, cut off at the limits."""

@@ -12,6 +12,7 @@ import numpy as np
 from .._covariance import Comparison, Coupling, ResidualMap, Weighting
 from .._formatting import listed
 from .._types import Arguments, Flags, Floats, Indices
+from .._warnings import Doubt
 from .point import Inconsistent, Point, attempt
 from .term import Rows, Term
 
@@ -24,13 +25,16 @@ class Tested(NamedTuple):
     jacobian: Floats
     terms: list[Rows]
 
-    def doubts_if_rejected(self) -> list[str]:
+    def doubts_if_rejected(self) -> list[Doubt]:
         """Return what else could explain a small p-value."""
         unsure = [name for term in self.terms for name in term.unsure]
-        doubt = (
+        doubt = Doubt(
+            "constant in the cost",
+            unsure,
             f"The p-value is small. A constant in the cost of {listed(unsure)} would "
-            "explain that, as a likelihood has one. Give DeratedCost the cost of a "
-            "perfect fit as saturated=, or saturated=0 if it is a χ²."
+            "explain that, as a likelihood has one.",
+            "Give DeratedCost the cost of a perfect fit as saturated=, or saturated=0 "
+            "if it is a χ².",
         )
         return [doubt] if unsure else []
 
@@ -136,9 +140,9 @@ class Measurement(Comparison):
         return other
 
     @property
-    def notes(self) -> list[str]:
+    def input_doubts(self) -> list[Doubt]:
         """Doubts about the inputs, which had their warning when those were read."""
-        return [n for t in self.terms for n in (*t.errors.notes, *t.inherited.doubts)]
+        return [n for t in self.terms for n in (*t.errors.doubts, *t.inherited.doubts)]
 
     @property
     def takes_any_weights(self) -> bool:

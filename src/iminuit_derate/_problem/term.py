@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._covariance import Factorisation
 from .._inputs import Unit
 from .._types import Arguments, Flags, Floats, Function
+from .._warnings import Doubt
 
 
 class Rows(NamedTuple):
@@ -18,7 +19,7 @@ class Rows(NamedTuple):
     errors: Factorisation
     residuals: Floats
     jacobian: Floats
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     unsure: tuple[Hashable, ...] = ()  # blocks whose χ² may hold a constant
     only_total: tuple[str, ...] = ()  # the arguments that are not known by block
 
@@ -30,7 +31,7 @@ class Inherited(NamedTuple):
     unsure: tuple[str, ...] = ()  # those that may have been its own nuisance parameters
     fixed: tuple[tuple[str, float], ...] = ()  # it holds only for these values
     assumptions: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
 
 class Curve(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 from .._linalg import RANK_TOLERANCE, unit_columns
 from .._problem import Measurement, Point, attempt
 from .._types import Floats
+from .._warnings import Doubt
 from .hessian_rows import StandIns, stand_ins
 from .hessians import curvatures
 from .jacobian import ACCURACY, Derivatives, differentiate
@@ -176,7 +177,7 @@ def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Lineari
 
 def with_gradient(
     measurement: Measurement, linear: Linearisation
-) -> tuple[Linearisation, list[str]]:
+) -> tuple[Linearisation, list[Doubt]]:
     """Return the linearisation by the model's own `grad`, or a doubt if it is wrong."""
     point = linear.point
     supplied = measurement.gradient(point.values)[:, point.free]
@@ -187,10 +188,12 @@ def with_gradient(
     missed = unit_columns(measurement.weighting.whiten(change))[1]
     wrong = missed > (10 if linear.rough else 1) * _SAME_SLOPE * linear.lengths
     if wrong.any():
-        doubt = (
-            f"The model's grad disagrees with its numerical derivative by "
-            f"{point.listed(wrong)}, so the numerical one is used. Correct grad, or "
-            "pass grad=False to Minuit."
+        doubt = Doubt(
+            "wrong gradient",
+            point.named(wrong),
+            "The model's grad disagrees with its numerical derivative by "
+            f"{point.listed(wrong)}, so the numerical one is used.",
+            "Correct grad, or pass grad=False to Minuit.",
         )
         return replace(linear, wrong_gradient=True), [doubt]
     return weighted_as(measurement, replace(linear, slopes=supplied)), []

@@ -14,7 +14,7 @@ import numpy as np
 from ..._linalg import compact, connected, is_positive, symmetric_root
 from ..._scipy import scipy
 from ..._types import Flags, Floats, Indices, Sparse
-from ..._warnings import warn
+from ..._warnings import Doubt, warn
 from ..declared import (
     MAX_DENSE,
     Component,
@@ -48,8 +48,8 @@ class Factorisation(NamedTuple):
     ties: list[Tie]  # where C⁰ is not the identity
     weighting: Weighting  # by the assumed covariance
     residual_map: ResidualMap
-    notes: tuple[str, ...]  # what was repaired or dropped
-    unannounced: list[str]  # those of them that have had no warning yet
+    doubts: tuple[Doubt, ...]  # what was repaired or dropped
+    announced: set[Doubt]  # those of them that have had their warning
 
     def share(self, components: Flags, weights: Floats) -> Floats:
         """Return the assumed covariance of some components, times a vector."""
@@ -59,17 +59,18 @@ class Factorisation(NamedTuple):
         return np.asarray(self.root @ tied)
 
     def announce(self) -> None:
-        """Warn about the notes, once."""
-        for note in self.unannounced:
-            warn(note)
-        self.unannounced.clear()
+        """Warn about each doubt, once."""
+        for doubt in self.doubts:
+            if doubt not in self.announced:
+                warn(doubt)
+        self.announced.update(self.doubts)
 
 
 def factorise(knowledge: Knowledge) -> Factorisation:
     """Check and factorise the sum of the components."""
     check_errors(knowledge)
-    notes: list[str] = []
-    knowledge = without_extreme_sides(knowledge, notes)
+    doubts: list[Doubt] = []
+    knowledge = without_extreme_sides(knowledge, doubts)
     is_long = long_sources(knowledge)
     short = [
         part
@@ -84,9 +85,9 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         is_long = [False] * len(is_long)
     components, pooled = (knowledge.components, {}) if rest else pool(knowledge)
     parts = _Parts(components, is_long, knowledge.threshold)
-    parts.notes += notes
+    parts.doubts += doubts
     for i in pooled:
-        parts.notes += _impossible_note(knowledge.components[i])
+        parts.doubts += _impossible_source(knowledge.components[i])
     root, sizes = parts.joined()
     ties = Ties(parts.ties, sizes)
     counts = [len(part.blocks.names) for part in components]
@@ -114,7 +115,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
             rho = matrix / scale / scale[:, None]
             sigma = scale * knowledge.total[points]
             _, inverse = root_and_inverse(
-                rho, sigma, name, knowledge.threshold, parts.notes
+                rho, sigma, name, knowledge.threshold, parts.doubts
             )
             parts.whiteners.append(Piece(points, inverse))
         weighting = weighting_of(parts.whiteners, knowledge.total)
@@ -129,8 +130,8 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         parts.ties,
         weighting,
         residual_map(knowledge, components, weighting, covariance),
-        tuple(parts.notes),
-        parts.notes,
+        tuple(parts.doubts),
+        set(),
     )
 
 
@@ -147,14 +148,14 @@ class _Parts:
         self.ties: list[Tie] = []
         self.whiteners: list[Piece] = []  # of points that have one root to invert
         self.overlapping: list[tuple[Indices, str]] = []  # other correlated points
-        self.notes: list[str] = []
+        self.doubts: list[Doubt] = []
         self.blocks = 0  # so far
         for part, long in zip(components, is_long, strict=True):
             self._add(part, long)
 
     def _add(self, part: Component, is_long: bool) -> None:
         """Factorise one component, and note the ties between its blocks."""
-        self.notes += _partial_note(part)
+        self.doubts += _partly_unknown(part)
         codes = part.blocks.codes
         count = len(part.blocks.names)
         pieces = []
@@ -195,7 +196,7 @@ class _Parts:
 
         root = Root.of(part, pieces)
         for blocks in open_ties:
-            tie = find_tie(part, root, blocks, self.notes)
+            tie = find_tie(part, root, blocks, self.doubts)
             self.ties.append(tie._replace(blocks=blocks + self.blocks))
         self.roots.append(root._replace(owners=root.owners + self.blocks))
         self.blocks += count
@@ -207,7 +208,7 @@ class _Parts:
         alone = not (tied or self.shared[points].any())
         threshold = self.threshold if alone else None
         root, inverse = root_and_inverse(
-            rho, part.sigma[points], name, threshold, self.notes
+            rho, part.sigma[points], name, threshold, self.doubts
         )
         if alone:
             self.whiteners.append(Piece(points, inverse))
@@ -266,27 +267,37 @@ def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, 
     ]
 
 
-def _partial_note(part: Component) -> list[str]:
+def _partly_unknown(part: Component) -> list[Doubt]:
     if not isinstance(part, Matrix) or part.partly_nan is None:
         return []
     a, b = map(part.place, part.partly_nan)
     return [
-        f"The entries between {a} and {b} are partly NaN. All of them are "
-        "taken as unknown, which is conservative. Leave out blocks to use each entry."
+        Doubt(
+            "partly unknown entries",
+            [a, b],
+            f"The entries between {a} and {b} are partly NaN. All of them are taken as "
+            "unknown, which is conservative.",
+            "Leave out blocks to use each entry.",
+        )
     ]
 
 
-def _impossible_note(part: Component) -> list[str]:
-    """Return a note on an impossible source, whose fault other errors hide."""
+def _impossible_source(part: Component) -> list[Doubt]:
+    """Return a doubt about an impossible source, whose fault other errors hide."""
     if not isinstance(part, Source):
         return []
     rho = given_correlations(part, np.arange(len(part.blocks.names))).rows
     if not len(rho) or is_positive(rho, -rounding_limit(len(rho))):
         return []
     return [
-        f"The correlations of {part.title()} cannot exist: their matrix has the "
-        f"eigenvalue {np.linalg.eigvalsh(rho)[0]:.2g}. The total covariance is used as "
-        "it is, and may be too small. Check the signs, or give a range."
+        Doubt(
+            "impossible source",
+            [part.title()],
+            f"The correlations of {part.title()} cannot exist: their matrix has the "
+            f"eigenvalue {np.linalg.eigvalsh(rho)[0]:.2g}. The total covariance is "
+            "used as it is, and may be too small.",
+            "Check the signs, or give a range.",
+        )
     ]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..._linalg import is_positive, members
 from ..._scipy import scipy
 from ..._types import Floats, Indices, Sparse
+from ..._warnings import Doubt
 from ..declared import EXACT, Component, Source, check_eigenvalue
 
 NEARLY_SINGULAR = 1e-4  # correlations are rarely published to more digits
@@ -69,7 +70,7 @@ def source_pieces(part: Source) -> list[Piece]:
 
 
 def root_and_inverse(
-    rho: Floats, sigma: Floats, name: str, threshold: float | None, notes: list[str]
+    rho: Floats, sigma: Floats, name: str, threshold: float | None, doubts: list[Doubt]
 ) -> tuple[Floats, Floats]:
     """Return a root of a covariance and its left inverse, and note any trouble.
 
@@ -90,24 +91,42 @@ def root_and_inverse(
     keep = values > max(threshold or 0, zero)
     negative = values[0] < -max(zero, _NEGATIVE)
     if threshold is None and negative:
-        notes.append(
-            f"Covariance of {name} has the negative eigenvalue {values[0]:.2g} in its "
-            "correlation matrix. Rounding explains it, so it was repaired: set to zero."
+        doubts.append(
+            Doubt(
+                "repaired covariance",
+                [name],
+                f"Covariance of {name} has the negative eigenvalue {values[0]:.2g} in "
+                "its correlation matrix. Rounding explains it, so it was repaired: "
+                "set to zero.",
+                figures=(values[0],),
+            )
         )
     if threshold is not None and not keep.all():
         cause = f"negative eigenvalue {values[0]:.2g} is repaired, as rounding; "
-        notes.append(
-            f"Covariance of {name} is singular, as for a normalised distribution "
-            f"({cause if negative else ''}rank {keep.sum()} of {size}). The χ² leaves "
-            f"out {size - keep.sum()} direction(s) and as many degrees of freedom."
+        doubts.append(
+            Doubt(
+                "singular covariance",
+                [name],
+                f"Covariance of {name} is singular, as for a normalised distribution "
+                f"({cause if negative else ''}rank {keep.sum()} of {size}). The χ² "
+                f"leaves out {size - keep.sum()} direction(s) and as many degrees of "
+                "freedom.",
+                figures=(size, values[0]),
+            )
         )
     smallest = values[keep][0]
     if threshold is not None and smallest < max(NEARLY_SINGULAR, -values[0]):
-        notes.append(
-            f"Covariance of {name} is nearly singular: its correlation matrix has the "
-            f"eigenvalue {smallest:.2g}. That direction is kept and weighs heavily in "
-            "the χ². If it is a rounded constraint, drop it by passing "
-            f"threshold={2 * smallest:.1g} to Covariance."
+        doubts.append(
+            Doubt(
+                "nearly singular covariance",
+                [name],
+                f"Covariance of {name} is nearly singular: its correlation matrix has "
+                f"the eigenvalue {smallest:.2g}. That direction is kept and weighs "
+                "heavily in the χ².",
+                "If it is a rounded constraint, drop it by passing "
+                f"threshold={2 * smallest:.1g} to Covariance.",
+                figures=(smallest,),
+            )
         )
     scales = np.sqrt(values[keep])
     vectors = vectors[:, keep]

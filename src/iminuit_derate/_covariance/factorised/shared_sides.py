@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats, Indices
+from ..._warnings import Doubt
 from ..declared import Asymmetry, Component, Knowledge
 from .residuals import Patchwork, ResidualMap
 from .sides import Sides
@@ -103,7 +104,7 @@ class SharedSides(ResidualMap):
         return self._solve(d) is not None
 
 
-def without_extreme_sides(knowledge: Knowledge, notes: list[str]) -> Knowledge:
+def without_extreme_sides(knowledge: Knowledge, doubts: list[Doubt]) -> Knowledge:
     """Return the errors with the larger side for both, if a shared one is lopsided."""
     components = list(knowledge.components)
     for i, part in enumerate(components):
@@ -112,17 +113,23 @@ def without_extreme_sides(knowledge: Knowledge, notes: list[str]) -> Knowledge:
         skew, rule = part.asymmetry
         extreme = np.abs(skew) > _MOST_SKEW
         if extreme.any():
-            notes.append(
-                f"The asymmetric errors of {part.title()} are shared between points, "
-                "and their sides are more than 4 times apart, first at point "
-                f"{part.points[extreme.argmax()]}. There the larger side is used for "
-                "both. To do better, fit the effect as a parameter with a constraint."
+            doubts.append(
+                Doubt(
+                    "lopsided shared error",
+                    [part.title()],
+                    f"The asymmetric errors of {part.title()} are shared between "
+                    "points, and their sides are more than 4 times apart, first at "
+                    f"point {part.points[extreme.argmax()]}. There the larger side is "
+                    "used for both.",
+                    "To do better, fit the effect as a parameter with a constraint.",
+                    figures=(i,),
+                )
             )
             wider = part.scaled(np.where(extreme, 1 + np.abs(skew), 1))
             components[i] = replace(
                 wider, asymmetry=Asymmetry(np.where(extreme, 0, skew), rule)
             )
-    return replace(knowledge, components=tuple(components)) if notes else knowledge
+    return replace(knowledge, components=tuple(components)) if doubts else knowledge
 
 
 def residual_map(

@@ -8,6 +8,7 @@ import numpy as np
 from ..._formatting import listed
 from ..._linalg import is_positive, runs
 from ..._types import Floats, Indices
+from ..._warnings import Doubt
 from ..correlations import UNTIED, deepest, largest_determinant
 from ..declared import Component, Range, Source, as_square, correlation, rounding_limit
 from .roots import Piece, Root
@@ -73,7 +74,7 @@ def is_settled(part: Component, blocks: Indices) -> bool:
     return not margins[blocks][:, others].any()
 
 
-def find_tie(part: Component, root: Root, blocks: Indices, notes: list[str]) -> Tie:
+def find_tie(part: Component, root: Root, blocks: Indices, doubts: list[Doubt]) -> Tie:
     """Return what is assumed about tied blocks, or refuse what is said about them."""
     sizes = np.bincount(root.owners, minlength=blocks.max() + 1)[blocks]
     given = part.correlation.among(blocks)
@@ -92,10 +93,15 @@ def find_tie(part: Component, root: Root, blocks: Indices, notes: list[str]) -> 
             return Tie(blocks, middle, found.matrix)  # they are all singular
         if not inside.lack:
             fault = "no" if found.lack else "a singular"
-            notes.append(
-                f"The middles of the correlation ranges of {part.title()} form "
-                f"{fault} covariance, so the fit assumes the one within the ranges "
-                "that has the largest determinant."
+            doubts.append(
+                Doubt(
+                    "impossible middle",
+                    [part.title()],
+                    f"The middles of the correlation ranges of {part.title()} form "
+                    f"{fault} covariance, so the fit assumes the one within the ranges "
+                    "that has the largest determinant.",
+                    figures=(found.lack,),
+                )
             )
         found = inside
     if not found.lack:
@@ -103,9 +109,14 @@ def find_tie(part: Component, root: Root, blocks: Indices, notes: list[str]) -> 
     if has_ranges or found.lack > rounding_limit(len(middle)):
         blame = np.add.reduceat(found.blame, np.cumsum(sizes) - sizes)
         raise _conflict(part, blocks[blame > _BLAMED * blame.max()])
-    notes.append(
-        f"The known correlations of {part.title()} give the negative eigenvalue "
-        f"{-found.lack:.2g}. Rounding explains it, so they were repaired."
+    doubts.append(
+        Doubt(
+            "repaired correlations",
+            [part.title()],
+            f"The known correlations of {part.title()} give the negative eigenvalue "
+            f"{-found.lack:.2g}. Rounding explains it, so they were repaired.",
+            figures=(found.lack,),
+        )
     )
     shrunk = (
         as_square(matrix / (1 + found.lack), len(matrix), 1)

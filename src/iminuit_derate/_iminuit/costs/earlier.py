@@ -1,6 +1,7 @@
 """The result of an earlier fit, as one block of a later one."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..._inputs import Labels, chi2_quantile, is_one_label, tail_probability
 from ..._output import checked_names
 from ..._problem import Inherited
 from ..._types import Floats
-from ..._warnings import warn
+from ..._warnings import Doubt, warn
 from ..data import Dataset
 from .average import direct_cost
 from .least_squares import DeratedLeastSquares
@@ -36,7 +37,7 @@ def earlier_result(
     if not names:
         raise ValueError("The summary has no parameter with an error to pass on.")
     errors, doubts = _errors(result, names)
-    doubts = [f"The earlier fit had doubts: {d}" for d in (*result.doubts, *doubts)]
+    doubts = [_inherited(doubt) for doubt in (*result.doubts, *doubts)]
     for doubt in doubts:
         warn(doubt)
     new = [renamed[name] for name in names]
@@ -71,6 +72,12 @@ def earlier_result(
     return cost
 
 
+def _inherited(doubt: Doubt) -> Doubt:
+    """Return a doubt of the earlier fit as one of the later fit."""
+    finding = f"The earlier fit had doubts: {doubt.finding}"
+    return replace(doubt, kind=f"earlier: {doubt.kind}", finding=finding)
+
+
 def _new_names(result: Result, chosen: Chosen) -> dict[str, str]:
     """Return the later name of each parameter that is passed on."""
     if chosen is None:
@@ -89,19 +96,22 @@ def _new_names(result: Result, chosen: Chosen) -> dict[str, str]:
     return renamed
 
 
-def _errors(result: Result, names: list[str]) -> tuple[Floats | Asymmetric, list[str]]:
+def _errors(
+    result: Result, names: list[str]
+) -> tuple[Floats | Asymmetric, list[Doubt]]:
     """Return the errors of some parameters, and the doubts about those."""
     sides = {name: own for name in names if (own := _sides(result, name)) is not None}
     doubts = []
-    is_asymmetric = result.is_asymmetric
-    if is_asymmetric is None:  # the file does not have that field
-        is_asymmetric = any(
-            "Asymmetric errors" in s for s in result.assumptions.sentences()
-        )
-    if is_asymmetric and (lacking := [n for n in names if n not in result.intervals]):
+    if result.is_asymmetric and (
+        lacking := [n for n in names if n not in result.intervals]
+    ):
         doubts.append(
-            f"Its errors were asymmetric, but it has no MINOS interval of "
-            f"{listed(lacking)}. The symmetric error may be too small on one side."
+            Doubt(
+                "no interval",
+                lacking,
+                "Its errors were asymmetric, but it has no MINOS interval of "
+                f"{listed(lacking)}. The symmetric error may be too small on one side.",
+            )
         )
     if len(names) == 1 and sides:
         minus, plus = sides[names[0]]

@@ -19,6 +19,7 @@ from ..._inference import Options
 from ..._inputs import Labels, is_one_label
 from ..._problem import CostBlocks, Inconsistent, Inherited, Pulls, Term, unit_errors
 from ..._types import Arguments, Container, Floats, Indices, LabelsLike
+from ..._warnings import Doubt
 from .base import overrides
 from .objective import Derated, Summand
 from .parts import (
@@ -52,7 +53,7 @@ class Removed(NamedTuple):
     positions: Indices  # among its parameters
     values: Floats
     errors: Floats
-    doubts: tuple[str, ...]  # about whether it holds them
+    doubts: tuple[Doubt, ...]  # about whether it holds them
 
     def pulls(self, args: Arguments) -> Floats:
         """Return the pull of each term."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..._inference import Assessment, near_limit
 from ..._solvers import Linearisation
 from ..._types import Floats
+from ..._warnings import Doubt
 from ..compat import adapter
 from .check_minimum import hold
 
@@ -69,14 +70,19 @@ def _is_short(m: iminuit.Minuit, linear: Linearisation) -> bool:
     return bool(np.linalg.eigvalsh(whitened).min(initial=1) < _ANY_DIRECTION**2)
 
 
-def _squeezed(m: iminuit.Minuit, fit: Assessment) -> Iterator[str]:
+def _squeezed(m: iminuit.Minuit, fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt where Minuit has bent an error that reaches towards a limit."""
     linear = fit.linear
     squeezed = np.square(m.errors) < _BELIEVABLE**2 * np.diagonal(m.covariance)
     squeezed = squeezed[linear.point.free] & ~near_limit(linear, fit.errordef)
     if squeezed.any():
         yield (
-            f"A nearby limit squeezes Minuit's error of {linear.point.listed(squeezed)}"
-            ", so the Jacobian's is used, and the derating is doubtful. Widen the "
-            "limit, or check the coverage with run_toys."
+            Doubt(
+                "squeezed error",
+                linear.point.named(squeezed),
+                "A nearby limit squeezes Minuit's error of "
+                f"{linear.point.listed(squeezed)}, so the Jacobian's is used, and the "
+                "derating is doubtful.",
+                "Widen the limit, or check the coverage with run_toys.",
+            )
         )

@@ -17,7 +17,7 @@ from ..._solvers import (
     with_gradient,
 )
 from ..._types import Floats
-from ..._warnings import warn
+from ..._warnings import Doubt, warn
 from ..compat import adapter
 from ..data import overrides
 from .state import Probe, cost_at, objective_of, point_of, state_of
@@ -77,7 +77,7 @@ def confirmed(
                 hold(m, best, valid=False)
             return None
         hold(m, best)
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     if measurement.has_gradient:
         best, doubts = with_gradient(measurement, best)
     doubts = doubts or _wrong_gradient(m, measurement, best)
@@ -172,7 +172,7 @@ def _check_cost(
 
 def _wrong_gradient(
     m: iminuit.Minuit, measurement: Measurement, linear: Linearisation
-) -> list[str]:
+) -> list[Doubt]:
     """Return a doubt if a gradient given to the Minuit is not that of the χ²."""
     cost = adapter.cost_of(m)
     plain = adapter.gradient_of(m) == cost.grad and not overrides(cost, "grad")
@@ -188,8 +188,11 @@ def _wrong_gradient(
         slope[i] = (ahead - behind) / (2 * steps[i])
     missed = np.abs(np.array(m.grad(point.values))[point.free] - slope)
     wrong = missed > _SAME_SLOPE * (np.abs(slope) + linear.lengths)
-    doubt = (
+    doubt = Doubt(
+        "wrong gradient",
+        point.named(wrong),
         "The grad given to Minuit disagrees with the numerical derivative by "
-        f"{point.listed(wrong)}. Correct it, or pass grad=False."
+        f"{point.listed(wrong)}.",
+        "Correct it, or pass grad=False.",
     )
     return [doubt] if wrong.any() else []

@@ -10,7 +10,7 @@ from ..._inference import Assessment
 from ..._output import Derating
 from ..._problem import Measurement
 from ..._solvers import frozen_at, linearise, settle
-from ..._warnings import warn
+from ..._warnings import Doubt, warn
 from ..._worst_case import check_covered_by_paper
 from ..compat import adapter
 from .check_errors import with_checked_errors
@@ -126,10 +126,12 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
         m.hesse()
 
 
-def adopt(m: iminuit.Minuit, fit: Assessment | None, said: Sequence[str] = ()) -> None:
+def adopt(
+    m: iminuit.Minuit, fit: Assessment | None, announced: Sequence[Doubt] = ()
+) -> None:
     """Put a fit on the scale of its assessment, or of the bound if it has none.
 
-    This is the one place where the doubts of a fit become warnings, unless `said`.
+    This is the one place where the doubts of a fit become warnings, unless `announced`.
     """
     if fit is None:
         fall_back(m)
@@ -137,7 +139,7 @@ def adopt(m: iminuit.Minuit, fit: Assessment | None, said: Sequence[str] = ()) -
     state = state_of(m)
     fit = with_checked_errors(m, fit)
     for doubt in fit.doubts:
-        if doubt not in (*said, *fit.measurement.notes):
+        if doubt not in (*announced, *fit.measurement.input_doubts):
             warn(doubt)
     if state.derating is None or behind(state.derating) is not fit:
         state.derating = Derating(fit)

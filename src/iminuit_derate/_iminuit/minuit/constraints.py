@@ -11,6 +11,7 @@ from iminuit.util import describe
 from ..._facade import behind
 from ..._problem import Point
 from ..._types import Floats
+from ..._warnings import Doubt
 from ..compat import adapter
 from ..data import Constraint, CostFunction, ObjectiveCost, Removed
 
@@ -25,7 +26,7 @@ _STEP = 0.2  # errors
 def old_terms(m: iminuit.Minuit, constraints: Sequence[Any]) -> Removed:
     """Return the terms that the constraints replace, or refuse a missing one."""
     terms: dict[str, tuple[float, float]] = {}
-    doubts: list[str] = []
+    doubts: list[Doubt] = []
     for constraint in constraints:
         inner = behind(constraint) if isinstance(constraint, ObjectiveCost) else None
         if not isinstance(inner, Constraint):
@@ -82,7 +83,7 @@ def _is_seen_in_sum(m: iminuit.Minuit, name: str, value: float, error: float) ->
 
 def _doubts_if_held(
     m: iminuit.Minuit, name: str, value: float, error: float
-) -> list[str]:
+) -> list[Doubt]:
     """Refuse a term without which the cost would curve downwards, or only slope.
 
     A tighter term than the stated one looks like data, and so is only a doubt.
@@ -100,9 +101,14 @@ def _doubts_if_held(
     if left > _SWAMPED**2:
         return []
     return [
-        f"The constraint on {name!r} is {value:g} ± {error:g}, but {found}. If the "
-        "cost holds a tighter term, as for a luminosity, that one stays independent "
-        "and the errors may be too narrow. Check its value and its error."
+        Doubt(
+            "tighter constraint",
+            [name],
+            f"The constraint on {name!r} is {value:g} ± {error:g}, but {found}. If the "
+            "cost holds a tighter term, as for a luminosity, that one stays "
+            "independent and the errors may be too narrow.",
+            "Check its value and its error.",
+        )
     ]
 
 

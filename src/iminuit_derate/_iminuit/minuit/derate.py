@@ -90,9 +90,9 @@ def derate(
     adapter.set_merrors(twin)
     if known:
         fit = objective.assess(known.measurement, known.linear, options)
-        said = set(known.doubts) - set(fit.doubts)
+        announced = set(known.doubts) - set(fit.doubts)
         fit = replace(fit.with_doubts(known.doubts), trusted=known.trusted)
-        adopt(twin, fit, [*said])
+        adopt(twin, fit, [*announced])
     elif twin.fmin.algorithm == "Migrad" and twin.fmin.edm > _FAR_EDM * twin.tol:
         twin.migrad()  # a stock fit stops within a distance that grows with errordef
     elif stale:

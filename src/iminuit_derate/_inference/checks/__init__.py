@@ -7,5 +7,5 @@ model is from linear share one probe, `Linearisation.nonlinearity`.
 from .curvature import check_bounded, check_signs
 from .goodness import doubts_about_test
 from .linearity import near_limit
-from .run import assess, remarks
+from .run import assess, quiet_doubts
 from .undetermined import degeneracies

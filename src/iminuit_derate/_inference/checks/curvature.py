@@ -10,6 +10,7 @@ from ..._formatting import listed
 from ..._problem import Measurement, attempt
 from ..._solvers import LinearFit, Linearisation, has_own_minimum
 from ..._types import Flags, Floats
+from ..._warnings import Doubt
 
 _FAINT = 0.01  # of the total curvature: less is the error of the differences
 _RUNAWAY = 1e12  # no likelihood's constant is as large as this
@@ -52,33 +53,48 @@ def _refuse_downwards(measurement: Measurement, blocks: Flags) -> None:
 
 def doubts_about_costs(
     measurement: Measurement, linear: Linearisation
-) -> Iterator[str]:
-    """Yield messages about blocks whose Hessians may not tell how they fluctuate."""
+) -> Iterator[Doubt]:
+    """Yield doubts about blocks whose Hessians may not tell how they fluctuate."""
     if linear.stand_ins is None:
         return
     if not linear.tells_blocks_apart:
         yield (
-            "The cost is too rough for its Hessians to be trusted: it has noise, kinks "
-            "or steps about as large as the errors. So errordef is the bound that "
-            "holds for any Hessians. Quote MINOS intervals."
+            Doubt(
+                "rough cost",
+                (),
+                "The cost is too rough for its Hessians to be trusted: it has noise, "
+                "kinks or steps about as large as the errors. So errordef is the "
+                "bound that holds for any Hessians.",
+                "Quote MINOS intervals.",
+            )
         )
         return
     names = measurement.part_names
     lowest, highest = linear.stand_ins.extremes.T
     if (lowest < -_DOWNWARDS).any():
-        blocks = listed([names[i] for i in np.flatnonzero(lowest < -_DOWNWARDS)])
+        blocks = [names[i] for i in np.flatnonzero(lowest < -_DOWNWARDS)]
         yield (
-            f"Block {blocks} curves strongly downwards in some direction, so it is far "
-            "from its own minimum or from linear, and the derating is doubtful. Look "
-            "at m.tension(), and quote MINOS intervals."
+            Doubt(
+                "curves downwards",
+                blocks,
+                f"Block {listed(blocks)} curves strongly downwards in some direction, "
+                "so it is far from its own minimum or from linear, and the derating "
+                "is doubtful.",
+                "Look at m.tension(), and quote MINOS intervals.",
+            )
         )
     is_flat = (lowest == 0) & (highest == 0) & _is_all_free(measurement, linear)
     if is_flat.any():
-        blocks = listed([names[i] for i in np.flatnonzero(is_flat)])
+        blocks = [names[i] for i in np.flatnonzero(is_flat)]
         yield (
-            f"Block {blocks} has no curvature within the errors, so it counts for "
-            "nothing. If it is a table, interpolate it. If it is an upper limit, the "
-            "χ² has no known distribution."
+            Doubt(
+                "no curvature",
+                blocks,
+                f"Block {listed(blocks)} has no curvature within the errors, so it "
+                "counts for nothing.",
+                "If it is a table, interpolate it. If it is an upper limit, the χ² "
+                "has no known distribution.",
+            )
         )
 
 

@@ -10,24 +10,32 @@ import numpy as np
 from ..._formatting import listed
 from ..._problem import Measurement
 from ..._solvers import Linearisation
+from ..._warnings import Doubt
 
 
-def merged_nuisances(measurement: Measurement) -> Iterator[str]:
-    """Yield a message if earlier results share a name that may mean two things."""
+def merged_nuisances(measurement: Measurement) -> Iterator[Doubt]:
+    """Yield a doubt if earlier results share a name that may mean two things."""
     earlier = [term.inherited for term in measurement.terms]
     counts = Counter(name for own in earlier for name in own.parameters)
     shared = {name for own in earlier for name in own.unsure if counts[name] > 1}
     if shared:
         yield (
-            f"Several summaries have a parameter {listed(sorted(shared))}, which is "
-            "now fitted as one. It is not known to be of interest in each, and may be "
-            "a nuisance parameter of its own. Leave it out with Summary.cost("
-            "parameters=[...]), or confirm it with a mapping from name to name."
+            Doubt(
+                "merged nuisances",
+                sorted(shared),
+                f"Several summaries have a parameter {listed(sorted(shared))}, which "
+                "is now fitted as one. It is not known to be of interest in each, and "
+                "may be a nuisance parameter of its own.",
+                "Leave it out with Summary.cost(parameters=[...]), or confirm it with "
+                "a mapping from name to name.",
+            )
         )
 
 
-def constrained_twice(measurement: Measurement, linear: Linearisation) -> Iterator[str]:
-    """Yield a message if another term repeats a constraint's value and error."""
+def constrained_twice(
+    measurement: Measurement, linear: Linearisation
+) -> Iterator[Doubt]:
+    """Yield a doubt if another term repeats a constraint's value and error."""
     point = linear.point
     seen: Counter[tuple[int, float, float]] = Counter()
     constrained = set()
@@ -44,9 +52,14 @@ def constrained_twice(measurement: Measurement, linear: Linearisation) -> Iterat
             constrained |= own
     twice = [key[0] for key in constrained if seen[key] > 1]
     if twice:
-        names = point.listed(np.isin(np.arange(len(point.free)), twice))
+        names = point.named(np.isin(np.arange(len(point.free)), twice))
         yield (
-            f"Parameter {names} is constrained twice, to the same value and error, so "
-            "the errors are too narrow. A DeratedConstraint takes the place of the "
-            "independent one: remove that from the sum."
+            Doubt(
+                "constrained twice",
+                names,
+                f"Parameter {listed(names, len(names))} is constrained twice, to the "
+                "same value and error, so the errors are too narrow.",
+                "A DeratedConstraint takes the place of the independent one: remove "
+                "that from the sum.",
+            )
         )

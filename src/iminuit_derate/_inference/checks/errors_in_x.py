@@ -16,6 +16,7 @@ import numpy as np
 from ..._problem import Measurement
 from ..._solvers import Linearisation, weighted_as
 from ..._types import Floats
+from ..._warnings import Doubt
 from ..assessment import Assessment
 
 _TOO_NARROW = 1.1  # a ratio of errors that is worth a warning
@@ -23,8 +24,8 @@ _STEP = 0.01  # errors of the parameters
 _MOST_SCATTER = 0.9  # of the curvature; beyond it, the estimate of N means nothing
 
 
-def blur(fit: Assessment) -> Iterator[str]:
-    """Yield a message if bias and scatter from errors in x exceed the quoted errors."""
+def blur(fit: Assessment) -> Iterator[Doubt]:
+    """Yield a doubt if bias and scatter from errors in x exceed the quoted errors."""
     plain = fit.measurement.unweighted or fit.measurement
     ahead = plain.blurred(1)
     if ahead is plain or not len(fit.linear.response):
@@ -44,10 +45,14 @@ def blur(fit: Assessment) -> Iterator[str]:
     is_narrow = ratios > _TOO_NARROW
     if is_narrow.any():
         yield (
-            "The errors in x are large, against the range of x or the bends of the "
-            f"model. So {linear.point.listed(is_narrow)} may be off by about "
-            f"{ratios[is_narrow].max():.1f} times the quoted error. Measure the bias "
-            "and the spread with run_toys."
+            Doubt(
+                "large errors in x",
+                linear.point.named(is_narrow),
+                "The errors in x are large, against the range of x or the bends of "
+                f"the model. So {linear.point.listed(is_narrow)} may be off by about "
+                f"{ratios[is_narrow].max():.1f} times the quoted error.",
+                "Measure the bias and the spread with run_toys.",
+            )
         )
 
 

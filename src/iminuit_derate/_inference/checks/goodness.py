@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..._warnings import Doubt
 from ..assessment import Assessment
 from ..gof import REJECTED
 
 
-def doubts_about_test(fit: Assessment) -> Iterator[str]:
+def doubts_about_test(fit: Assessment) -> Iterator[Doubt]:
     """Yield the doubts about the goodness of fit."""
     if fit.tested is None:
         return

@@ -9,6 +9,7 @@ from ..._inputs import chi2_quantile, describe_level, tail_probability
 from ..._problem import Measurement
 from ..._solvers import LinearFit, Linearisation, weighted_as
 from ..._types import Flags, Floats
+from ..._warnings import Doubt
 from .valley import TOO_FLAT, Valley
 
 _AT_LIMIT = 0.5  # errors, as in iminuit
@@ -27,8 +28,8 @@ def doubts(
     errordef: float,
     factors: Floats,
     cl: float,
-) -> Iterator[str]:
-    """Yield messages if a linear model is doubtful out to the level `cl`."""
+) -> Iterator[Doubt]:
+    """Yield doubts if a linear model is doubtful out to the level `cl`."""
     listed = linear.point.listed
     errordefs = np.full(len(factors), errordef)
     if (measurement.shares != 1).any():
@@ -37,16 +38,26 @@ def doubts(
     check = "" if measurement.without_data else ", or check the coverage with run_toys"
     if not measurement.residual_map.is_solved(linear.prediction - measurement.observed):
         yield (
-            "The shared asymmetric errors give no one pull to each point, so their "
-            "larger sides are used. Give symmetric errors, or fit the effects as "
-            "parameters with constraints."
+            Doubt(
+                "unsolved sides",
+                (),
+                "The shared asymmetric errors give no one pull to each point, so "
+                "their larger sides are used.",
+                "Give symmetric errors, or fit the effects as parameters with "
+                "constraints.",
+            )
         )
     near = near_limit(linear, errordefs)
     if near.any():
         yield (
-            f"Parameter {listed(near)} is at a limit, or within half a derated "
-            "error of one. The linear approximation behind the derating is doubtful "
-            f"there. Widen the limit{check}."
+            Doubt(
+                "at a limit",
+                linear.point.named(near),
+                f"Parameter {listed(near)} is at a limit, or within half a derated "
+                "error of one. The linear approximation behind the derating is "
+                "doubtful there.",
+                f"Widen the limit{check}.",
+            )
         )
     sigmas = max(chi2_quantile(1, tail_probability(cl)), 1) ** 0.5
     curved = np.zeros(len(near), bool)
@@ -63,16 +74,28 @@ def doubts(
     changing = _errors_change(measurement, linear, sigmas * np.sqrt(errordefs), ~near)
     if changing.any():
         yield (
-            f"The errors change with the model so much that an interval of "
-            f"{listed(changing)} may not cover out to {describe_level(cl)}: it is too "
-            "short on the side where they grow. Check it with run_toys."
+            Doubt(
+                "errors change",
+                linear.point.named(changing),
+                "The errors change with the model so much that an interval of "
+                f"{listed(changing)} may not cover out to {describe_level(cl)}: it is "
+                "too short on the side where they grow.",
+                "Check it with run_toys.",
+                figures=(cl,),
+            )
         )
     if curved.any():
         check = check and ", and check them with run_toys(m, n, minos=True)"
         yield (
-            f"The model is far from linear out to {describe_level(cl)} in "
-            f"{listed(curved)}: a parabolic interval may not cover, and the "
-            f"derating is doubtful. Quote MINOS intervals{check}."
+            Doubt(
+                "not linear",
+                linear.point.named(curved),
+                f"The model is far from linear out to {describe_level(cl)} in "
+                f"{listed(curved)}: a parabolic interval may not cover, and the "
+                "derating is doubtful.",
+                f"Quote MINOS intervals{check}.",
+                figures=(cl,),
+            )
         )
 
 

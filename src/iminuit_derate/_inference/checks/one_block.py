@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from ..._problem import Measurement
+from ..._warnings import Doubt
 
 
-def nothing_to_derate(measurement: Measurement) -> Iterator[str]:
-    """Yield a message on the commonest slip: to wrap the total, and not its parts."""
+def nothing_to_derate(measurement: Measurement) -> Iterator[Doubt]:
+    """Yield a doubt on the commonest slip: to wrap the total, and not its parts."""
     parts = [
         (term, part)
         for term in measurement.terms
@@ -20,7 +21,12 @@ def nothing_to_derate(measurement: Measurement) -> Iterator[str]:
     ((term, part),) = parts
     if term.inputs is None and len(part.blocks.names) == 1:
         yield (
-            f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
-            "block. Return a mapping with each data set's part of the cost, or wrap "
-            "each part in a DeratedCost and add them."
+            Doubt(
+                "one block",
+                part.blocks.names,
+                f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
+                "block.",
+                "Return a mapping with each data set's part of the cost, or wrap each "
+                "part in a DeratedCost and add them.",
+            )
         )

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._warnings import Doubt
 from ..assessment import Assessment
 
 
-def outside_their_inputs(fit: Assessment) -> Iterator[str]:
-    """Yield a remark on each average that lies outside the values it averages."""
+def outside_their_inputs(fit: Assessment) -> Iterator[Doubt]:
+    """Yield a doubt on each average that lies outside the values it averages."""
     linear, measurement = fit.linear, fit.measurement
     if any(term.inputs is None for term in measurement.terms):
         return
@@ -24,7 +25,11 @@ def outside_their_inputs(fit: Assessment) -> Iterator[str]:
             and abs(value - np.clip(value, inputs.min(), inputs.max())) > 0.05 * error
         ):
             yield (
-                f"The average {name!r} lies outside its inputs, which run from "
-                f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give some "
-                "a negative weight: see the budget."
+                Doubt(
+                    "outside its inputs",
+                    [name],
+                    f"The average {name!r} lies outside its inputs, which run from "
+                    f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give "
+                    "some a negative weight: see the budget.",
+                )
             )

@@ -14,6 +14,7 @@ from ..._covariance import Component, factorise
 from ..._problem import Measurement
 from ..._solvers import weighted_as
 from ..._types import Floats, Indices
+from ..._warnings import Doubt
 from ..assessment import Assessment
 
 _PROPORTIONAL = 0.1  # of a source: what may be left of it, as from rounding
@@ -22,8 +23,8 @@ _MOVED = 0.5  # errors, that are worth a warning
 _NEGLIGIBLE = 0.05  # the move is about the source's fraction times the χ²
 
 
-def peelle(fit: Assessment) -> Iterator[str]:
-    """Yield a message if errors taken from the data have moved the best fit."""
+def peelle(fit: Assessment) -> Iterator[Doubt]:
+    """Yield a doubt if errors taken from the data have moved the best fit."""
     measurement, linear = fit.measurement, fit.linear
     if measurement.unweighted:
         return
@@ -56,11 +57,16 @@ def peelle(fit: Assessment) -> Iterator[str]:
     moved = moves > _MOVED * fit.assumed_errors
     if moved.any():
         yield (
-            f"The error from {', '.join(dict.fromkeys(titles))} is a fraction of the "
-            f"measured values. That has moved {linear.point.listed(moved)} by up to "
-            f"{(moves / fit.assumed_errors).max():.1f} errors (Peelle's puzzle). Make "
-            "it a fraction of the model, with Covariance.relative(to=y), or with "
-            "relative= for a HEPData table."
+            Doubt(
+                "Peelle's puzzle",
+                titles,
+                f"The error from {', '.join(dict.fromkeys(titles))} is a fraction of "
+                f"the measured values. That has moved {linear.point.listed(moved)} by "
+                f"up to {(moves / fit.assumed_errors).max():.1f} errors (Peelle's "
+                "puzzle).",
+                "Make it a fraction of the model, with Covariance.relative(to=y), or "
+                "with relative= for a HEPData table.",
+            )
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._problem import Measurement
 from ..._solvers import Linearisation
+from ..._warnings import Doubt
 from ..assessment import Assessment, assess_factors
 from ..gof import past_level
 from ..options import Options
@@ -44,10 +45,14 @@ def assess(
     )
 
 
-def remarks(fit: Assessment) -> Iterator[str]:
+def quiet_doubts(fit: Assessment) -> Iterator[Doubt]:
     """Yield the doubts that a reader should see, but that need no warning."""
     yield from outside_their_inputs(fit)
     if fit.measurement.admissible.groups:
         yield from past_level(fit.gof, fit.options)
     if fit.replaced:
-        yield "Minuit has no reliable covariance here, so the Jacobian's is used."
+        yield Doubt(
+            "no covariance",
+            (),
+            "Minuit has no reliable covariance here, so the Jacobian's is used.",
+        )

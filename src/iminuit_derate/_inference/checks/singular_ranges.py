@@ -11,14 +11,15 @@ from ..._covariance import Factorisation, factorise
 from ..._linalg import is_positive
 from ..._problem import Measurement
 from ..._solvers import estimates, weighted_as
+from ..._warnings import Doubt
 from ..assessment import Assessment, worst_errors
 
 _NEARLY_SINGULAR = 0.3  # the least eigenvalue of assumed correlations that need a look
 _WORSE = 1.05  # a ratio of errors that is worth a warning
 
 
-def extrapolation(fit: Assessment) -> Iterator[str]:
-    """Yield a message if stating the ranges has widened an error of interest."""
+def extrapolation(fit: Assessment) -> Iterator[Doubt]:
+    """Yield a doubt if stating the ranges has widened an error of interest."""
     linear = fit.linear
     admissible = linear.coupling.admissible
     if linear.coupling.reweighted or linear.undetermined.any() or not fit.poi:
@@ -35,9 +36,14 @@ def extrapolation(fit: Assessment) -> Iterator[str]:
         (unknowing,) = worst_errors(plain, estimates(plain, name))
         if error > _WORSE * unknowing:
             yield (
-                f"The error of {name!r} is {error:.3g}, but would be {unknowing:.3g} "
-                "with nothing known: the middle of the ranges is nearly singular, so "
-                f"the weights extrapolate. Quote m.reweighted({name!r})."
+                Doubt(
+                    "weights extrapolate",
+                    [name],
+                    f"The error of {name!r} is {error:.3g}, but would be "
+                    f"{unknowing:.3g} with nothing known: the middle of the ranges is "
+                    "nearly singular, so the weights extrapolate.",
+                    f"Quote m.reweighted({name!r}).",
+                )
             )
             return
 
