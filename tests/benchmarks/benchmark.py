@@ -39,7 +39,7 @@ from iminuit_derate import (
     hepdata,
     run_toys,
 )
-from iminuit_derate._iminuit.minimum.state import measurement_of, point_of
+from iminuit_derate._iminuit.minimum.state import point_of, problem_of
 from iminuit_derate._solvers.linearisation import linearise
 
 TRUTH = (1.0, 0.5, 3.0, 0.2, 0.15)
@@ -336,7 +336,7 @@ def calls():
 
     m = DeratedLeastSquares(*data(100), logged, blocks=np.arange(100) // 20).fit(*TRUTH)
     log.clear()
-    linearise(measurement_of(m), point_of(m))
+    linearise(problem_of(m), point_of(m))
     report("Jacobian: model calls per parameter", len(log) / len(TRUTH), most=10)
 
 

@@ -1,4 +1,4 @@
-"""From a measurement and its best fit to the factors."""
+"""From a problem and its best fit to the factors."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ import numpy as np
 from .._formatting import TextTable, listed
 from .._inputs import chi2_quantile, tail_probability
 from .._linalg import orthonormal_basis, unit_columns
-from .._problem import Measurement, Tested
+from .._problem import Problem, TestData
 from .._solvers import Estimates, LinearFit, Linearisation, Profile, Quantity, bends
 from .._types import Flags, Floats
 from .._warnings import Doubt, warn
@@ -31,7 +31,7 @@ class Redo(NamedTuple):
 class Assessment:
     """The factors of one linearised fit."""
 
-    measurement: Measurement
+    problem: Problem
     linear: Linearisation
     options: Options
     factors: dict[str, float]  # of each free parameter
@@ -41,7 +41,7 @@ class Assessment:
     errordef: float
     set_by: str | None  # the parameter whose own factor is errordef, if any
     gof: GoodnessOfFit | None
-    tested: Tested | None
+    tested: TestData | None
     naive_errors: Floats
     replaced: bool = False  # whether the Jacobian's covariance replaces Minuit's
     trusted: bool = True  # whether Minuit can follow this χ², in MINOS and in toys
@@ -54,7 +54,7 @@ class Assessment:
     def profile(self, *names: str) -> Profile:
         """Return the profile of the χ² in some free parameters, in this order."""
         scanned = [self.positions([name])[0] for name in names]
-        return Profile(self.measurement, self.linear, scanned)
+        return Profile(self.problem, self.linear, scanned)
 
     def positions(self, names: Sequence[str]) -> list[int]:
         """Return where some parameters are among the free ones."""
@@ -63,7 +63,7 @@ class Assessment:
     @property
     def why_no_gof(self) -> str:
         """The reason, for a fit without a goodness of fit."""
-        reason = self.measurement.why_untested(self.linear.parts)
+        reason = self.problem.why_untested(self.linear.parts)
         return reason or "no degree of freedom is left"
 
     @property
@@ -74,7 +74,7 @@ class Assessment:
 
     def with_doubts(self, found: Iterable[Doubt]) -> "Assessment":
         """Return the assessment with these doubts, and those about its covariances."""
-        inputs = self.measurement.input_doubts
+        inputs = self.problem.input_doubts
         doubts = tuple(dict.fromkeys([*inputs, *self.doubts, *found]))
         return self if doubts == self.doubts else replace(self, doubts=doubts)
 
@@ -145,7 +145,7 @@ class Assessment:
 
 
 def assess_factors(
-    measurement: Measurement, linear: Linearisation, options: Options
+    problem: Problem, linear: Linearisation, options: Options
 ) -> Assessment:
     """Derate a fit at its minimum, without checking that it is linear."""
     names = linear.point.free_names
@@ -157,7 +157,7 @@ def assess_factors(
     joint = WorstCase(search_in(space), options.cl, options.method)
     errordef, set_by = _errordef(joint, {names[i]: float(factors[i]) for i in chosen})
     return Assessment(
-        measurement,
+        problem,
         linear,
         options,
         dict(zip(names, factors.tolist(), strict=True)),
@@ -166,7 +166,7 @@ def assess_factors(
         joint,
         errordef,
         set_by,
-        *_goodness(measurement, linear, options),
+        *_goodness(problem, linear, options),
         linear.errors,
     )
 
@@ -192,15 +192,15 @@ def _errordef(joint: WorstCase, own: dict[str, float]) -> tuple[float, str | Non
 
 
 def _goodness(
-    measurement: Measurement, linear: Linearisation, options: Options
-) -> tuple[GoodnessOfFit | None, Tested | None]:
+    problem: Problem, linear: Linearisation, options: Options
+) -> tuple[GoodnessOfFit | None, TestData | None]:
     """Return the goodness of fit, if there is one, and the data that it tests."""
-    if linear.coupling.reweighted or measurement.why_untested(linear.parts):
+    if linear.coupling.reweighted or problem.why_untested(linear.parts):
         return None, None  # a reweighted fit takes that of the unweighted one
     design = linear.jacobian @ linear.response.T
-    data = measurement.tested(linear.residuals, design, linear.parts)
+    data = problem.tested(linear.residuals, design, linear.parts)
     basis = linear.basis
-    if data.coupling is not measurement.coupling:  # the test has rows of its own
+    if data.coupling is not problem.coupling:  # the test has rows of its own
         basis = orthonormal_basis(data.coupling.weighting.whiten(data.jacobian), 1e-6)
     space = Space(linear.coupling.like(data.coupling), basis, complement=True)
     return GoodnessOfFit(space, data, options) if space.rank else None, data

@@ -39,12 +39,12 @@ class Assumptions(NamedTuple):
 
 def assumptions(fit: Assessment) -> Assumptions:
     """Return what the errors of a fit rest on."""
-    measurement = fit.measurement
-    admissible = measurement.admissible
+    problem = fit.problem
+    admissible = problem.admissible
     terms = admissible.terms
     special = [
         s
-        for t in measurement.terms
+        for t in problem.terms
         for s in (*t.assumptions(fit.gof is not None), *t.inherited.assumptions)
     ]
     if any(part.table != NO_TABLE for term in terms for part in term.components):
@@ -53,7 +53,7 @@ def assumptions(fit: Assessment) -> Assumptions:
         special.append("The weights are chosen for the worst case.")
     special = list(dict.fromkeys(special))
     general = "The errors are Gaussian and as given."
-    if measurement.without_data:
+    if problem.without_data:
         general = "Each block is a proper χ² or likelihood of its own data."
 
     if _is_all_unknown(admissible):

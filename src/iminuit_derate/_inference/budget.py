@@ -16,7 +16,7 @@ from .._formatting import (
     TextTable,
     shown_name,
 )
-from .._problem import Measurement
+from .._problem import Problem
 from .._solvers import Estimates, Linearisation
 from .._types import Floats
 from .._worst_case import worst_variances
@@ -31,7 +31,7 @@ class Budget(Tabulated):
 
     def __init__(
         self,
-        measurement: Measurement,
+        problem: Problem,
         linear: Linearisation,
         estimate: Estimates,
         name: str,
@@ -41,16 +41,16 @@ class Budget(Tabulated):
         unit = float(estimate.errors[0])
         self._admissible = admissible = coupling.admissible
         weights = coupling.weighting.weights(linear.basis @ estimate.units)[:, 0]
-        self._names, loads, pooled = _loads_by_source(measurement, weights)
+        self._names, loads, pooled = _loads_by_source(problem, weights)
         everything = np.arange(admissible.variables)
         assumed = (loads * admissible.ties.times(loads, everything, True)).sum(0)
         worst, self._exact = worst_variances(admissible, loads)
         self._variances = np.array([assumed, np.maximum(worst, assumed)]) + pooled
         roots = np.sign(self._variances) * np.sqrt(np.abs(self._variances))
         self._errors = unit * roots.T
-        self._has_inputs = all(term.inputs is not None for term in measurement.terms)
-        self._weights = unit * measurement.pulled_back(linear.prediction, weights)
-        self._weights[measurement.in_part] = np.nan
+        self._has_inputs = all(term.inputs is not None for term in problem.terms)
+        self._weights = unit * problem.pulled_back(linear.prediction, weights)
+        self._weights[problem.in_part] = np.nan
         self._weights.flags.writeable = False
 
     @property
@@ -151,7 +151,7 @@ class Budget(Tabulated):
 
 
 def _loads_by_source(
-    measurement: Measurement, weights: Floats
+    problem: Problem, weights: Floats
 ) -> tuple[list[str], Floats, Floats]:
     """Return the sources' names, and their loads and pooled variances.
 
@@ -160,14 +160,14 @@ def _loads_by_source(
     column = dict[str, int]()
     owners = []
     pooled = []
-    admissible = measurement.admissible
+    admissible = problem.admissible
     blocks = iter(all_blocks(admissible.terms).names)
     components = source_names(admissible.terms)
     for t, (kind, term) in enumerate(
-        zip(measurement.terms, admissible.factorisations, strict=True)
+        zip(problem.terms, admissible.factorisations, strict=True)
     ):
         own_blocks = [shown_name(next(blocks)) for _ in partition(term.knowledge).names]
-        own = weights[measurement.rows[t]]
+        own = weights[problem.rows[t]]
         for c, rows in enumerate(kind.sources(components[t], own_blocks)):
             part = term.components[c]
             sources = [column.setdefault(name, len(column)) for name in rows]

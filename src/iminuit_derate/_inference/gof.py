@@ -11,7 +11,7 @@ from .._covariance import BlockChi2, block_chi2
 from .._facade import behind
 from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable, shown_name
 from .._inputs import describe_level, tail_probability
-from .._problem import Tested
+from .._problem import TestData
 from .._scipy import scipy
 from .._warnings import Doubt
 from .._worst_case import Nightmare, Space, TailProbability, WorstCase, search_in
@@ -24,7 +24,7 @@ _SHOWN_BLOCKS = 12
 class GoodnessOfFit(Displayed):
     """The test of the model, with its parameters free. Computed when first read."""
 
-    def __init__(self, space: Space, data: Tested, options: Options) -> None:
+    def __init__(self, space: Space, data: TestData, options: Options) -> None:
         self._search = search_in(space)
         self._coupling = space.coupling
         self._residuals = data.residuals

@@ -124,9 +124,9 @@ def result_of(fit: Assessment) -> Result:
         if len(fit.poi) == len(names)
         else Later(partial(_bound_of, fit, fit.positions(fit.poi))),
         assumes_correlation=any(
-            term.has_middle for term in fit.measurement.admissible.terms
+            term.has_middle for term in fit.problem.admissible.terms
         ),
-        is_asymmetric=not fit.measurement.residual_map.is_linear,
+        is_asymmetric=not fit.problem.residual_map.is_linear,
     )
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._covariance import Weighting
 from .._linalg import orthonormal_basis, unit_columns
-from .._problem import Measurement
+from .._problem import Problem
 from .._solvers import (
     Linearisation,
     Pass,
@@ -53,7 +53,7 @@ _MOST_WIDENING = 4.0  # of a variance; more would bloat contours for the sake of
 class Reweighted(NamedTuple):
     """The data with new weights, at their best fit."""
 
-    measurement: Measurement
+    problem: Problem
     linear: Linearisation
     options: Options
     doubts: tuple[Doubt, ...] = ()
@@ -68,32 +68,28 @@ def reweight(fit: Assessment, target: Quantity | None) -> Reweighted:
     if isinstance(target, str):
         options = replace(options, poi=frozenset([target]))
     count = _aims(fit, fit.linear, target).shape[1]
-    unchanged = Reweighted(fit.measurement, fit.linear, options)
-    if not fit.measurement.admissible.groups:
+    unchanged = Reweighted(fit.problem, fit.linear, options)
+    if not fit.problem.admissible.groups:
         return unchanged
     nearby = _nearby(fit, target)
     here = Nearby(fit.linear.basis, _aims(fit, fit.linear, target))
     opening = opening_without_ties(fit.linear.coupling, here, nearby)
-    is_curved = bool(nearby) or fit.measurement.follows_model
+    is_curved = bool(nearby) or fit.problem.follows_model
     unchanged = unchanged._replace(is_curved=is_curved)
     if not opening:
         return unchanged
-    measurement, linear, doubts = _self_consistent(fit, target, opening)
-    best = Reweighted(measurement, linear, options, doubts, is_curved)
-    if not fit.measurement.takes_any_weights:
+    problem, linear, doubts = _self_consistent(fit, target, opening)
+    best = Reweighted(problem, linear, options, doubts, is_curved)
+    if not fit.problem.takes_any_weights:
         is_better = _spread(fit, linear, target) < _spread(fit, fit.linear, target)
         return best if is_better else unchanged
     if callable(target) or count == len(fit.factors) == 1:
         return best
-    trial = assess_factors(measurement, linear, options)
+    trial = assess_factors(problem, linear, options)
     if count > 1 and log_volume(trial) >= log_volume(fit):
         return unchanged
-    measurement = (measurement.unweighted or measurement).weighted(
-        _widened(trial, count)
-    )
-    return best._replace(
-        measurement=measurement, linear=weighted_as(measurement, linear)
-    )
+    problem = (problem.unweighted or problem).weighted(_widened(trial, count))
+    return best._replace(problem=problem, linear=weighted_as(problem, linear))
 
 
 def log_volume(fit: Assessment) -> float:
@@ -135,7 +131,7 @@ def _aims(fit: Assessment, linear: Linearisation, target: Quantity | None) -> Fl
 
 def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
     """Return the Jacobian on both sides in each direction, unless it is constant."""
-    plain, linear = fit.measurement, fit.linear
+    plain, linear = fit.problem, fit.linear
     rank = len(linear.response)
     units: Floats = np.eye(rank)
     if rank > _MOST_DIRECTIONS:  # fewer and longer steps, along all of them at once
@@ -170,11 +166,11 @@ def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
 
 def _self_consistent(
     fit: Assessment, target: Quantity | None, opening: float
-) -> tuple[Measurement, Linearisation, tuple[Doubt, ...]]:
+) -> tuple[Problem, Linearisation, tuple[Doubt, ...]]:
     """Choose weights and refit in turn, until the fit gives back its own weights."""
     refit = _WithBestWeights(fit, target, opening)
     values = fit.linear.point.values
-    last = refit_until_settled(fit.measurement, values, refit, _MOST_ROUNDS)
+    last = refit_until_settled(fit.problem, values, refit, _MOST_ROUNDS)
     doubts = []
     if not last.is_settled:
         doubts.append(
@@ -196,7 +192,7 @@ def _self_consistent(
                 "be possible.",
             )
         )
-    return last.measurement, refit.end, tuple(doubts)
+    return last.problem, refit.end, tuple(doubts)
 
 
 class _WithBestWeights:
@@ -209,12 +205,12 @@ class _WithBestWeights:
         self._target = target
         self._opening = opening
         self._done = 0
-        self._weighted = fit.measurement
+        self._weighted = fit.problem
         self._linear = fit.linear  # with the ordinary weights
         self.end = fit.linear  # with the last ones
         self.is_best = True
 
-    def __call__(self, plain: Measurement, values: Floats) -> Pass:
+    def __call__(self, plain: Problem, values: Floats) -> Pass:
         fit, target, linear = self._fit, self._target, self._linear
         if plain.follows_model:
             linear = linearise(plain, linear.with_steps(values), linear.rough)
@@ -254,11 +250,11 @@ def _spread(fit: Assessment, linear: Linearisation, target: Quantity | None) -> 
     target = fit.poi[0] if target is None and len(fit.poi) == 1 else target
     if target is not None:
         return float(np.log(worst_errors(linear, estimates(linear, target))).item())
-    return log_volume(assess_factors(fit.measurement, linear, fit.options))
+    return log_volume(assess_factors(fit.problem, linear, fit.options))
 
 
 def _agree(
-    plain: Measurement, before: Linearisation, after: Linearisation, turn: float
+    plain: Problem, before: Linearisation, after: Linearisation, turn: float
 ) -> bool:
     """Return whether two points have the same best weights. The aims `turn` between."""
     step = (after.point.values - before.point.values)[before.point.free]
@@ -272,7 +268,7 @@ def _agree(
 def _widened(trial: Assessment, count: int) -> Weighting:
     """Loosen all rows but the first `count`, so that errordef covers each parameter."""
     linear = trial.linear
-    rows = trial.measurement.weighting.clusters[0].whitener.copy()
+    rows = trial.problem.weighting.clusters[0].whitener.copy()
     parts = np.square(linear.basis @ unit_columns(linear.response)[0])
     lacks = np.array(list(trial.factors.values())) / trial.errordef - 1
     needed = 1 + lacks / np.maximum(parts[count:].sum(0), 1e-6)

@@ -16,7 +16,7 @@ _BETTER = 0.999  # an error that is smaller by more than rounding
 def reweighting_advice(fit: Assessment) -> str | None:
     """Return a sentence on a parameter of interest that would gain, if there is one."""
     linear = fit.linear
-    coupling = fit.measurement.coupling
+    coupling = fit.problem.coupling
     if fit.unweighted or why_not_reweighted(fit):
         return None
     units = unit_columns(linear.response)[0]

@@ -21,9 +21,7 @@ class BlocksAlone:
     def __init__(self, fit: Assessment, target: Quantity) -> None:
         self._fit = fit
         self._target = target
-        self._weighting, (self._owner, names) = block_weighting(
-            fit.measurement.coupling
-        )
+        self._weighting, (self._owner, names) = block_weighting(fit.problem.coupling)
         self.names: list[Hashable] = names
         linear = fit.linear
         estimate = one_estimate(fit.linear, target)
@@ -48,10 +46,10 @@ class BlocksAlone:
     def refit(self, block: int) -> tuple[float, float]:
         """Return a block's value and error: at its own minimum, if that is found."""
         weighting = self._weighting.take(np.flatnonzero(self._owner == block))
-        measurement = self._fit.measurement.weighted(weighting)
+        problem = self._fit.problem.weighted(weighting)
         with suppress(ValueError):  # the model has no derivative on the way
-            start = weighted_as(measurement, self._fit.linear, _SEEN)
-            best, converged = descend(measurement, start)
+            start = weighted_as(problem, self._fit.linear, _SEEN)
+            best, converged = descend(problem, start)
             found = estimates(best, self._target)
             if converged and not found.undetermined[0]:
                 return found.value.item(), found.errors.item()

@@ -82,8 +82,8 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
     fit = fit.unweighted or fit
     fit.linear.check_blocks("whether the blocks agree")
     linear = fit.linear
-    codes, names = all_blocks(fit.measurement.admissible.terms)
-    given = fit.measurement.admissible.terms[0].names or []
+    codes, names = all_blocks(fit.problem.admissible.terms)
+    given = fit.problem.admissible.terms[0].names or []
     numbered: dict[Hashable, Hashable] = {
         i: name for i, name in enumerate(given) if name in names
     }
@@ -92,11 +92,11 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
         raise ValueError(
             f"There is no block {block!r}. The blocks are {listed(names)}."
         )
-    straight = is_straight(fit.measurement, linear)
+    straight = is_straight(fit.problem, linear)
 
     @cache
     def test_of(code: int) -> tuple[ParameterTest, bool]:
-        found = disagreement(fit.measurement, linear, codes == code, straight)
+        found = disagreement(fit.problem, linear, codes == code, straight)
         if found is None:
             raise ValueError(
                 f"Fitted apart, the cost of block {names[code]!r} or of the others "

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inference import Assessment, worst_errors
 from .._inputs import as_floats, conversion, unit_of
-from .._problem import Curve, Drawn, Measurement, Term, attempt
+from .._problem import Curve, Drawn, Problem, Term, attempt
 from .._solvers import Estimates, estimates, of_slopes
 from .._types import Floats
 
@@ -30,16 +30,16 @@ class Band(NamedTuple):
 
 def drawn_terms(fit: Assessment) -> list[Drawn | None]:
     """Return what a plot shows of each term."""
-    terms = zip(fit.measurement.terms, fit.measurement.rows, strict=True)
+    terms = zip(fit.problem.terms, fit.problem.rows, strict=True)
     return [term.drawn(fit.linear.prediction[rows]) for term, rows in terms]
 
 
 def bands_of(fit: Assessment) -> list[Band]:
     """Return the band of each distinct model; nothing if some data have no one x."""
-    measurement = fit.measurement
+    problem = fit.problem
     models: dict[Hashable, list[tuple[Term, Curve, slice]]] = {}
     for term, own, rows in zip(
-        measurement.terms, drawn_terms(fit), measurement.rows, strict=True
+        problem.terms, drawn_terms(fit), problem.rows, strict=True
     ):
         if own and own.curve:
             key = id(own.curve.model), tuple(term.positions)
@@ -51,7 +51,7 @@ def bands_of(fit: Assessment) -> list[Band]:
         x = np.concatenate([curve.x for _, curve, _ in terms])
         if not np.ptp(x):
             return []
-        model = partial(_model_at, measurement, *terms[0][:2])
+        model = partial(_model_at, problem, *terms[0][:2])
         band = _between_points(fit, model, x, terms[0][1].x)
         bands += (
             [band] if band else [_at_points(fit, c.x, rows) for _, c, rows in terms]
@@ -119,7 +119,7 @@ def _at_points(fit: Assessment, x: Floats, rows: slice) -> Band:
 
 def _errors(fit: Assessment, found: Estimates) -> Floats:
     """Return the worst-case errors; where those are costly, from a few of them."""
-    admissible = fit.measurement.admissible
+    admissible = fit.problem.admissible
     count = len(found.errors)
     if count <= _COARSE or not (admissible.groups and admissible.hard_cores):
         return worst_errors(fit.linear, found)
@@ -132,9 +132,9 @@ def _errors(fit: Assessment, found: Estimates) -> Floats:
 
 
 def _model_at(
-    measurement: Measurement, term: Term, curve: Curve, x: Floats, *values: float
+    problem: Problem, term: Term, curve: Curve, x: Floats, *values: float
 ) -> Floats:
-    output = curve.model(x, *measurement.arguments(term, np.array(values)))
+    output = curve.model(x, *problem.arguments(term, np.array(values)))
     factor = (
         1.0
         if term.unit is None

@@ -191,7 +191,7 @@ class Derating(Facade[Assessment], Displayed):
         fit.linear.check_blocks("where an error comes from")
         estimate = one_estimate(fit.linear, target)
         fit.warn_if_bent(target, estimate)
-        return Budget(fit.measurement, fit.linear, estimate, describe(target))
+        return Budget(fit.problem, fit.linear, estimate, describe(target))
 
     @property
     def details(self) -> Details:

@@ -71,7 +71,7 @@ def _factors(result: Result, fit: Assessment) -> TextTable:
 
 
 def _factor_notes(fit: Assessment) -> list[Cell]:
-    if not fit.measurement.admissible.groups:
+    if not fit.problem.admissible.groups:
         return ["Nothing was unknown, so nothing was derated."]
     level = describe_level(fit.options.cl)
     cause = f"the own factor of {fit.set_by}" if fit.set_by else "the joint factor"

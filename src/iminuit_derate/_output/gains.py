@@ -31,12 +31,12 @@ def gains_table(
             f"Worst-case error of {describe(quantity)}: "
             f"{old:#.4g} before, {new:#.4g} now."
         )
-    if after.measurement is before.measurement:
+    if after.problem is before.problem:
         notes.append("The ordinary weights were kept: none were found to be better.")
     else:
         notes.append("The goodness of fit is that of the unweighted fit.")
 
-    blocks = all_blocks(before.measurement.admissible.terms)
+    blocks = all_blocks(before.problem.admissible.terms)
     shares = np.array([_shares(fit, blocks, targets) for fit in (before, after)]).T
     shown = np.sort(np.argsort(-shares[:, 1], kind="stable")[:_SHOWN_BLOCKS])
     rows = [[shown_name(blocks.names[i]), *map(_percent, shares[i])] for i in shown]
@@ -55,11 +55,11 @@ def _shares(
 ) -> Floats:
     """Return the error that each block gives the estimates, as a part of their sum."""
     linear = fit.linear
-    admissible = fit.measurement.admissible
+    admissible = fit.problem.admissible
     aims = orthonormal_basis(np.hstack([estimates(linear, t).units for t in targets]))
     points = np.arange(admissible.size)
     variances = np.zeros(len(blocks.names))
-    for weights in fit.measurement.weighting.weights(linear.basis @ aims).T:
+    for weights in fit.problem.weighting.weights(linear.basis @ aims).T:
         by_block = scipy.sparse.csr_array((weights, (blocks.codes, points)))
         variances += (by_block @ admissible.root).power(2).sum(1)
     errors: Floats = np.sqrt(variances)

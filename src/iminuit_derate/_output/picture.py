@@ -21,14 +21,14 @@ _MOST_NAMED = 25  # points
 
 def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
     """Draw the data by block, the model with its band, and the pulls below."""
-    measurement, linear = fit.measurement, fit.linear
+    problem, linear = fit.problem, fit.linear
     drawn = drawn_terms(fit)
     if curves:
         drawn = [own if own and own.curve else None for own in drawn]
     data = [own for own in drawn if own]
-    sizes = [len(term.observed) for term in measurement.terms]
+    sizes = [len(term.observed) for term in problem.terms]
     shown = np.repeat([own is not None for own in drawn], sizes)
-    knowledge = measurement.admissible.terms
+    knowledge = problem.admissible.terms
     errors = np.concatenate([own.total for own in knowledge])
     bars = np.hstack([own.bars_of_y for own in knowledge])
     x_bars = None
@@ -53,7 +53,7 @@ def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
             lower.set_xticks(x, [*names], rotation=90)
     model = ax.fill([], [], color="0.85")[0], ax.plot([], [], color="black")[0]
 
-    blocks = subset(all_blocks(measurement.admissible.terms), np.flatnonzero(shown))
+    blocks = subset(all_blocks(problem.admissible.terms), np.flatnonzero(shown))
     handles = draw_blocks(ax, x, y, bars[:, shown], blocks, x_bars)
     draw_blocks(lower, x, (linear.residuals / errors)[shown], None, blocks)
     widths = [len(plain(name)) + 6 for name in [*handles, "model ± worst case"]]

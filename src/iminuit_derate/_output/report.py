@@ -93,6 +93,6 @@ def _about_minuit(fit: Assessment) -> list[Cell]:
         text = f"! Minuit's errors of {listed(short, 4)} are too small. Use {cure}."
         notes.append(Marked(text, DOUBTFUL))
     more = "For more, print m.derating.details."
-    if not fit.measurement.admissible.groups:
+    if not fit.problem.admissible.groups:
         return [*notes, f"Nothing was unknown, so no error has grown. {more}"]
     return [*notes, f"Minuit's errors all grow by {_growth(fit.errordef**0.5)}. {more}"]

@@ -24,10 +24,10 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     """
     with ending_at_best_fit(m):
         assessment = behind(derating_of(m))
-        measurement = assessment.measurement
+        problem = assessment.problem
         if not any(drawn_terms(assessment)):
             raise ValueError(
-                f"There are no data to draw, since {listed(measurement.without_data)} "
+                f"There are no data to draw, since {listed(problem.without_data)} "
                 "give only their χ². Return pulls with residuals=True, or use "
                 "m.visualize()."
             )

@@ -92,7 +92,7 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     openings = np.linspace(0, 1, _SCAN_POINTS)
     derated = naive * np.sqrt(1 + openings * ((worst / naive) ** 2 - 1))
     solve = partial(
-        best_estimators, fit.measurement.coupling, fit.linear.basis, estimate.units
+        best_estimators, fit.problem.coupling, fit.linear.basis, estimate.units
     )
     best = naive * np.sqrt([solve(t, COARSE).covariance.item() for t in openings])
 

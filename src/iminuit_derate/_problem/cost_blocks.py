@@ -15,7 +15,7 @@ from .._linalg import members
 from .._types import Arguments, Flags, Floats, Indices
 from .._warnings import Doubt
 from .residuals import by_block, kept
-from .term import Drawn, Rows, Term
+from .term import Drawn, Term, TestRows
 
 # Curvatures, as parts of the total.
 _CERTAIN = 0.05  # a larger one is a measurement, however curved the model
@@ -73,7 +73,7 @@ class CostBlocks(Term):
             )
         return None
 
-    def tested(self, rows: Rows, parts: Floats) -> Rows:
+    def tested(self, rows: TestRows, parts: Floats) -> TestRows:
         """Return each block padded with zeros to its number of points."""
         assert self.ndata is not None
         names = self.part_names
@@ -102,7 +102,7 @@ class CostBlocks(Term):
         for first, size, own in zip(firsts, sizes, blocks, strict=True):
             jacobian[first : first + min(size, len(own))] = own[:size]
         codes = np.repeat(np.arange(len(names)), sizes)
-        return Rows(
+        return TestRows(
             factorise(unit_errors(self.errors.knowledge, codes)),
             residuals,
             jacobian,

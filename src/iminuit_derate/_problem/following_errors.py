@@ -23,7 +23,7 @@ from .._covariance import factorise
 from .._types import Arguments, Flags, Floats
 from .adjusted_x import Drift, Move, errors_of_adjusted
 from .frozen_errors import Straightened
-from .residuals import Points
+from .residuals import Residuals
 from .slopes_in_x import point_moved_by_others, value_at
 from .term import Curve, Drawn, Term
 
@@ -31,7 +31,7 @@ _REACH = 10  # errors of x
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FollowingPoints(Points):
+class FollowingResiduals(Residuals):
     """Such points, with the prediction and its slopes frozen."""
 
     model: Straightened

@@ -14,16 +14,16 @@ from .._formatting import listed
 from .._types import Arguments, Flags, Floats, Indices
 from .._warnings import Doubt
 from .point import Inconsistent, Point, attempt
-from .term import Rows, Term
+from .term import Term, TestRows
 
 
-class Tested(NamedTuple):
+class TestData(NamedTuple):
     """All terms as the data of a χ² test."""
 
     coupling: Coupling
     residuals: Floats
     jacobian: Floats
-    terms: list[Rows]
+    terms: list[TestRows]
 
     def doubts_if_rejected(self) -> list[Doubt]:
         """Return what else could explain a small p-value."""
@@ -44,7 +44,7 @@ class Tested(NamedTuple):
         return [name for term in self.terms for name in term.only_total]
 
 
-class Measurement(Comparison):
+class Problem(Comparison):
     """All terms of a cost, as functions of one vector of parameter values."""
 
     def __init__(self, terms: Sequence[Term], array_call: bool) -> None:
@@ -76,9 +76,9 @@ class Measurement(Comparison):
 
         self.curvature: Floats | None = None  # for the steps of a reweighted fit
         self.failures = 0  # trial points so far at which the model had no value
-        self.unweighted: Measurement | None = None  # what `weighted` was called on
+        self.unweighted: Problem | None = None  # what `weighted` was called on
 
-    def weighted(self, weighting: Weighting) -> Measurement:
+    def weighted(self, weighting: Weighting) -> Problem:
         """Return the same data and model, with a χ² of other weights."""
         other = copy(self)
         other.coupling = Coupling(self.admissible, weighting, reweighted=True)
@@ -94,15 +94,15 @@ class Measurement(Comparison):
         """Whether some errors depend on the model, and are only frozen."""
         return any(term.follows_model for term in self.terms)
 
-    def updated(self, values: Floats) -> Measurement:
-        """Return the measurement with those frozen anew, at these values."""
+    def updated(self, values: Floats) -> Problem:
+        """Return the problem with those frozen anew, at these values."""
         if not self.follows_model:
             return self
         terms = [term.updated(self.arguments(term, values)) for term in self.terms]
-        return Measurement(terms, self.array_call)
+        return Problem(terms, self.array_call)
 
-    def drifting(self, point: Point, jacobian: Floats) -> Measurement:
-        """Return the measurement with `Term.drifting` terms, given its Jacobian."""
+    def drifting(self, point: Point, jacobian: Floats) -> Problem:
+        """Return the problem with `Term.drifting` terms, given its Jacobian."""
         columns = np.zeros((len(jacobian), len(point.values)))
         columns[:, point.free] = jacobian
         other = copy(self)
@@ -115,24 +115,24 @@ class Measurement(Comparison):
         ]
         return other
 
-    def toy(self, values: Floats, variables: Floats) -> Measurement:
-        """Return the measurement with data drawn at these values, given its ξ."""
+    def toy(self, values: Floats, variables: Floats) -> Problem:
+        """Return the problem with data drawn at these values, given its ξ."""
         own = _slices([len(term.errors.owner) for term in self.terms])
         terms = [
             term.toy(self.arguments(term, values), variables[columns])
             for term, columns in zip(self.terms, own, strict=True)
         ]
-        return Measurement(terms, self.array_call)
+        return Problem(terms, self.array_call)
 
-    def blurred(self, side: int) -> Measurement:
-        """Return the measurement with `Term.blurred` terms, or itself if none has x."""
+    def blurred(self, side: int) -> Problem:
+        """Return the problem with `Term.blurred` terms, or itself if none has x."""
         terms = [term.blurred(side) for term in self.terms]
         if all(new is old for new, old in zip(terms, self.terms, strict=True)):
             return self
-        return Measurement(terms, self.array_call)
+        return Problem(terms, self.array_call)
 
-    def only(self, chosen: Flags) -> Measurement:
-        """Return the measurement in which all other rows fit perfectly."""
+    def only(self, chosen: Flags) -> Problem:
+        """Return the problem in which all other rows fit perfectly."""
         other = copy(self)
         terms = zip(self.terms, self.rows, strict=True)
         other.terms = [term.only(chosen[rows]) for term, rows in terms]
@@ -159,15 +159,15 @@ class Measurement(Comparison):
         reasons = (term.why_untested(own) for term, _, own in self._by_term(parts))
         return next(filter(None, reasons), None)
 
-    def tested(self, residuals: Floats, jacobian: Floats, parts: Floats) -> Tested:
+    def tested(self, residuals: Floats, jacobian: Floats, parts: Floats) -> TestData:
         """Return the data of a χ² test, given the rows of the linear fit."""
         terms = [
-            term.tested(Rows(term.errors, residuals[rows], jacobian[rows]), own)
+            term.tested(TestRows(term.errors, residuals[rows], jacobian[rows]), own)
             for term, rows, own in self._by_term(parts)
         ]
         if all(a.errors is b.errors for a, b in zip(terms, self.terms, strict=True)):
-            return Tested(self.coupling, residuals, jacobian, terms)
-        return Tested(
+            return TestData(self.coupling, residuals, jacobian, terms)
+        return TestData(
             Coupling.assumed([term.errors for term in terms]),
             np.concatenate([term.residuals for term in terms]),
             np.concatenate([term.jacobian for term in terms]),

@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 
 from .._types import Arguments, Flags, Floats
-from .term import Curve, Drawn, Rows, Term
+from .term import Curve, Drawn, Term, TestRows
 
 _MOST_BLOCKS = 200  # of a function, that get a row each in the budget
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Points(Term):
+class Residuals(Term):
     """Measured values, with errors and a model."""
 
     curve: Curve | None = None
@@ -34,7 +34,7 @@ class Points(Term):
     def why_untested(self, parts: Floats) -> str | None:
         return None
 
-    def tested(self, rows: Rows, parts: Floats) -> Rows:
+    def tested(self, rows: TestRows, parts: Floats) -> TestRows:
         return rows
 
     @property
@@ -61,7 +61,7 @@ class Points(Term):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Pulls(Points):
+class Pulls(Residuals):
     """A function's pulls: points of value 0 and error 1, which it predicts."""
 
     @property

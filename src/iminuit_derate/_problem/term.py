@@ -13,7 +13,7 @@ from .._types import Arguments, Flags, Floats, Function
 from .._warnings import Doubt
 
 
-class Rows(NamedTuple):
+class TestRows(NamedTuple):
     """A term as linear data."""
 
     errors: Factorisation
@@ -87,7 +87,7 @@ class Term(ABC):
         """Return the reason if, with these `parts`, it has no χ² test."""
 
     @abstractmethod
-    def tested(self, rows: Rows, parts: Floats) -> Rows:
+    def tested(self, rows: TestRows, parts: Floats) -> TestRows:
         """Return its rows for a χ² test, given those of the linear fit."""
 
     @property

@@ -26,12 +26,12 @@ class Contour(NamedTuple):
 
 def trace_contour(profile: Profile, level: float, size: int) -> Contour:
     """Return the contour of a profile's two parameters, with so many points."""
-    measurement, linear = profile.measurement, profile.linear
+    problem, linear = profile.problem, profile.linear
     point = linear.point
     centre = point.values[point.free[profile.scanned]]
     if linear.undetermined[profile.scanned].any():
         return Contour(np.tile(centre, (size + 1, 1)), False)
-    singles = [Profile(measurement, linear, [i]) for i in profile.scanned]
+    singles = [Profile(problem, linear, [i]) for i in profile.scanned]
     crossings = [both_crossings(single, level) for single in singles]
     ends = np.array([[side.offset[0] for side in pair] for pair in crossings])
     is_closed = all(side.found for pair in crossings for side in pair)
@@ -82,10 +82,10 @@ def _across(
     free = np.delete(linear.point.free, stepped.scanned)
     start = linear.with_steps(bottom.values)._replace(free=free)
     try:
-        there = linearise(stepped.measurement, start, linear.rough)
+        there = linearise(stepped.problem, start, linear.rough)
     except ValueError:  # the model has no derivative there
         return bottom.values, bottom.values, False
-    profile = Profile(stepped.measurement, there, [free.tolist().index(index)])
+    profile = Profile(stepped.problem, there, [free.tolist().index(index)])
     down, up = both_crossings(profile, level - bottom.rise)
     lower, upper = bottom.values.copy(), bottom.values.copy()
     lower[index] += down.offset[0]

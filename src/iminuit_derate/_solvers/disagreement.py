@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Measurement, Point
+from .._problem import Point, Problem
 from .._scipy import scipy
 from .._types import Flags, Floats
 from .descent import NOTICEABLE
@@ -32,7 +32,7 @@ class Disagreement(NamedTuple):
     has_minima: bool = True  # otherwise a part still falls, or ends at a limit
 
 
-def is_straight(measurement: Measurement, linear: Linearisation) -> bool:
+def is_straight(problem: Problem, linear: Linearisation) -> bool:
     """Return whether one call, three errors away, finds the fit linear."""
     # A block without curvature can still fall, which its rows do not show.
     if linear.stand_ins:
@@ -40,18 +40,18 @@ def is_straight(measurement: Measurement, linear: Linearisation) -> bool:
         if (np.abs(hidden) > _STRAIGHT).any():
             return False
     oblique = np.cos(1.0 + np.arange(len(linear.response)))
-    missed = linear.missed(measurement, 3 * oblique @ linear.response)
-    return measurement.residual_map.is_linear and missed < _STRAIGHT
+    missed = linear.missed(problem, 3 * oblique @ linear.response)
+    return problem.residual_map.is_linear and missed < _STRAIGHT
 
 
 def disagreement(
-    measurement: Measurement, linear: Linearisation, chosen: Flags, straight: bool
+    problem: Problem, linear: Linearisation, chosen: Flags, straight: bool
 ) -> Disagreement | None:
     """Compare some rows with all others. It is None if a part falls without end."""
     rank = len(linear.response)
     if not rank or chosen.all():
         return Disagreement(0.0, 0, [])
-    apart = Apart(measurement, linear, [chosen, ~chosen])
+    apart = Apart(problem, linear, [chosen, ~chosen])
     least = _SEEN_IF_ROUGH if linear.rough else SEEN
     offsets, gain = apart.linear_solution()
     if straight and abs(linear.chi2 - apart.chi2(offsets) - gain) < NOTICEABLE / 10:
@@ -73,28 +73,28 @@ def disagreement(
         designs = [
             apart.designs[index],  # at the joint fit
             apart.whitened(own, prediction),  # at the part's own minimum
-            apart.whitened(_halfway(measurement, joint, own)),
+            apart.whitened(_halfway(problem, joint, own)),
         ]
         # Away from its minimum, a function's Hessian has false directions.
-        certain = apart.whitened(joint * ~measurement.in_part[:, None])
+        certain = apart.whitened(joint * ~problem.in_part[:, None])
         count = max(_span(design, least).shape[1] for design in (designs[1], certain))
         for parts, design in zip(linearisations, designs, strict=True):
             parts.append(_strongest(design, count, least))
-    different = linearisations if measurement.part_rows else linearisations[:2]
+    different = linearisations if problem.part_rows else linearisations[:2]
     found = [_added(designs, rank, least) for designs in different]
     ndof = max(added.shape[1] for added in found)
     directions = [added for added in found if added.shape[1] == ndof]
     return Disagreement(max(linear.chi2 - chi2, 0.0), ndof, directions, has_minima)
 
 
-def _halfway(measurement: Measurement, joint: Floats, own: Floats) -> Floats:
+def _halfway(problem: Problem, joint: Floats, own: Floats) -> Floats:
     """Return rows for the mean of each block's Hessians at two points.
 
     A block's fluctuation bends its Hessian one way at the joint fit, and the other way
     at its own minimum. Their mean is nearer to how its data really fluctuate.
     """
     halfway = joint.copy()
-    for rows in measurement.part_rows:
+    for rows in problem.part_rows:
         both = np.vstack([joint[rows], own[rows]]) / 2**0.5
         _, sizes, directions = np.linalg.svd(both, full_matrices=False)
         roots = (sizes[:, None] * directions)[: len(rows)]
@@ -103,11 +103,9 @@ def _halfway(measurement: Measurement, joint: Floats, own: Floats) -> Floats:
     return halfway
 
 
-def has_own_minimum(
-    measurement: Measurement, linear: Linearisation, chosen: Flags
-) -> bool:
+def has_own_minimum(problem: Problem, linear: Linearisation, chosen: Flags) -> bool:
     """Return whether the χ² of some rows, fitted alone, curves upwards in the end."""
-    apart = Apart(measurement.unweighted or measurement, linear, [chosen])
+    apart = Apart(problem.unweighted or problem, linear, [chosen])
     (offset,) = apart.minimise().offsets
     if apart.has_run_away:
         return False
@@ -190,7 +188,7 @@ def _own_slopes(
     return slopes, has_minimum
 
 
-def _bend(part: Measurement, point: Point, step: Floats) -> float:
+def _bend(part: Problem, point: Point, step: Floats) -> float:
     """Return half the second difference of a χ², on the side where that is less."""
     lower, upper = point.to_limits.T
     bends = []

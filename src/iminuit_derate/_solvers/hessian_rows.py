@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import symmetric_root, unit_columns
-from .._problem import Measurement
+from .._problem import Problem
 from .._types import Floats
 from .hessians import FLAT, Curvatures
 
@@ -27,7 +27,7 @@ class StandIns(NamedTuple):
     costs: Floats  # each block's whole χ²
 
 
-def stand_ins(measurement: Measurement, found: Curvatures) -> StandIns:
+def stand_ins(problem: Problem, found: Curvatures) -> StandIns:
     """Return the Jacobian and the residuals that imitate these blocks."""
     frame = found.frame
     hessians = frame.T @ found.hessians @ frame
@@ -37,16 +37,14 @@ def stand_ins(measurement: Measurement, found: Curvatures) -> StandIns:
     # fluctuates in that direction, so the size of the curvature counts, and not zero.
     roots = np.sqrt(np.abs(values))[..., None] * vectors.swapaxes(1, 2)
     if (values < 0).any():
-        roots = roots @ _to_true_total(roots, hessians, measurement.shares)
+        roots = roots @ _to_true_total(roots, hessians, problem.shares)
 
     jacobian, residuals, slopes = [], [], []
     inverse = np.linalg.inv(frame)
     # A parameter without effect must not be left with rounding for a derivative.
     reach = unit_columns(frame.T)[1]
     is_dead = np.abs(roots @ inverse * reach).max((0, 1), initial=0) < FLAT
-    for root, slope, rows in zip(
-        roots, found.slopes, measurement.part_rows, strict=True
-    ):
+    for root, slope, rows in zip(roots, found.slopes, problem.part_rows, strict=True):
         # A block has as many points as its function has parameters, fixed or not.
         strongest = np.argsort(-np.linalg.norm(root, axis=1))[: len(rows)]
         own = np.zeros((len(rows), len(frame)))

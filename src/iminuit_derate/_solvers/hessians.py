@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import unit_columns
-from .._problem import Measurement, Point, Term, attempt
+from .._problem import Point, Problem, Term, attempt
 from .._scipy import scipy
 from .._types import Floats
 
@@ -63,21 +63,21 @@ class _Stencil(NamedTuple):
     is_walled: bool  # whether the step had to be too short
 
 
-def curvatures(measurement: Measurement, point: Point, known: Floats) -> Curvatures:
+def curvatures(problem: Problem, point: Point, known: Floats) -> Curvatures:
     """Differentiate all blocks of costs. `known` is the other terms' curvature."""
-    found = _settled(measurement, point, known, _first_frame(measurement, point), _STEP)
+    found = _settled(problem, point, known, _first_frame(problem, point), _STEP)
     if found.rough:
-        wide = _settled(measurement, point, known, found.frame, _WIDE_STEP)
+        wide = _settled(problem, point, known, found.frame, _WIDE_STEP)
         return wide._replace(rough=True)
     return found
 
 
-def hessians_at(measurement: Measurement, point: Point, step: float) -> Floats:
+def hessians_at(problem: Problem, point: Point, step: float) -> Floats:
     """Return each block's Hessian over steps of so many errors of the point's frame."""
-    frame = _first_frame(measurement, point)
-    terms = [term for term in measurement.terms if term.part_names]
+    frame = _first_frame(problem, point)
+    terms = [term for term in problem.terms if term.part_names]
     return np.concatenate(
-        [_term(measurement, term, point, frame, step).hessians for term in terms]
+        [_term(problem, term, point, frame, step).hessians for term in terms]
     )
 
 
@@ -88,15 +88,13 @@ def absolute(hessians: Floats, frame: Floats) -> Floats:
     return np.asarray((back * np.abs(values)[..., None, :]) @ back.swapaxes(-1, -2))
 
 
-def _first_frame(measurement: Measurement, point: Point) -> Floats:
+def _first_frame(problem: Problem, point: Point) -> Floats:
     """Return the frame of the curvature that is known, or else of the errors alone."""
     errors = point.errors[point.free]
     values = point.values[point.free]
     fallback = 0.1 * np.where(values, np.abs(values), 1)
     errors = np.where((errors > 0) & (errors < np.inf), errors, fallback)
-    curvature = (
-        point.curvature if measurement.curvature is None else measurement.curvature
-    )
+    curvature = point.curvature if problem.curvature is None else problem.curvature
     if curvature is not None:
         scaled = curvature[np.ix_(point.free, point.free)] * errors * errors[:, None]
         with suppress(np.linalg.LinAlgError):
@@ -107,14 +105,12 @@ def _first_frame(measurement: Measurement, point: Point) -> Floats:
 
 
 def _settled(
-    measurement: Measurement, point: Point, known: Floats, frame: Floats, step: float
+    problem: Problem, point: Point, known: Floats, frame: Floats, step: float
 ) -> Curvatures:
     """Return the derivatives at one step size, in a frame that agrees with them."""
     for done in range(1, _MOST_ROUNDS + 1):
         stencils = [
-            _term(measurement, t, point, frame, step)
-            for t in measurement.terms
-            if t.part_names
+            _term(problem, t, point, frame, step) for t in problem.terms if t.part_names
         ]
         hessians = np.concatenate([stencil.hessians for stencil in stencils])
         total = known + absolute(hessians, frame).sum(0)
@@ -146,16 +142,16 @@ def _settled(
 
 
 def _term(
-    measurement: Measurement, term: Term, point: Point, frame: Floats, step: float
+    problem: Problem, term: Term, point: Point, frame: Floats, step: float
 ) -> _Stencil:
     """Return the differences of one function, by all free parameters."""
 
     def function(values: Floats) -> Floats:
-        return term.parts(measurement.arguments(term, values))
+        return term.parts(problem.arguments(term, values))
 
     values = function(point.values)
     if np.isnan(values).any():
-        measurement.check_no_nan()
+        problem.check_no_nan()
     if not np.isfinite(values).all():
         raise NoCurvature("The cost is not finite where the fit ended.")
     slopes = np.zeros((len(values), len(point.free)))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._linalg import RANK_TOLERANCE, unit_columns
-from .._problem import Measurement, Point, attempt
+from .._problem import Point, Problem, attempt
 from .._types import Floats
 from .._warnings import Doubt
 from .hessian_rows import StandIns, stand_ins
@@ -58,61 +58,50 @@ class Linearisation(LinearFit):
         """The part of the pulls that a step can remove, along the basis."""
         return np.asarray(self.pulls @ self.basis + self.other_goal)
 
-    def missed(self, measurement: Measurement, step: Floats) -> float:
+    def missed(self, problem: Problem, step: Floats) -> float:
         """Return how many errors the model is from this line, after a step."""
-        output = attempt(measurement.predict, self.point.moved(step))
-        return self.missed_by(measurement, step, output)
+        output = attempt(problem.predict, self.point.moved(step))
+        return self.missed_by(problem, step, output)
 
-    def missed_by(
-        self, measurement: Measurement, step: Floats, output: Floats | None
-    ) -> float:
+    def missed_by(self, problem: Problem, step: Floats, output: Floats | None) -> float:
         """Return the same, given the prediction there."""
         values = self.point.moved(step)
         step = (values - self.point.values)[self.point.free]
         if output is None:
             return np.inf
-        change = measurement.stretched(self.prediction, output - self.prediction)
+        change = problem.stretched(self.prediction, output - self.prediction)
         straight = self.jacobian @ step
-        missed = measurement.weighting.norm(
-            np.where(measurement.in_part, 0, change - straight)
-        )
+        missed = problem.weighting.norm(np.where(problem.in_part, 0, change - straight))
         if self.stand_ins is None:
             return missed
-        parts = attempt(measurement.parts, values)
+        parts = attempt(problem.parts, values)
         if parts is None:
             return np.inf
         # A miss of x errors along a step of n errors changes a χ² by about 2 n x.
         parabolas = self.stand_ins.other_values + self.stand_ins.other_slopes @ step
         parabolas += [
-            np.sum((self.residuals - straight)[rows] ** 2)
-            for rows in measurement.part_rows
+            np.sum((self.residuals - straight)[rows] ** 2) for rows in problem.part_rows
         ]
-        length = max(measurement.weighting.norm(straight), 1)
-        return missed + float(measurement.shares @ np.abs(parts - parabolas)) / (
-            2 * length
-        )
+        length = max(problem.weighting.norm(straight), 1)
+        return missed + float(problem.shares @ np.abs(parts - parabolas)) / (2 * length)
 
 
-def linearise(
-    measurement: Measurement, point: Point, rough: bool = False
-) -> Linearisation:
+def linearise(problem: Problem, point: Point, rough: bool = False) -> Linearisation:
     """Differentiate all terms at a point. `rough` skips the test for it."""
-    if not measurement.part_rows:
-        return _by_jacobian(measurement, point, rough)
-    plain = measurement.unweighted or measurement
+    if not problem.part_rows:
+        return _by_jacobian(problem, point, rough)
+    plain = problem.unweighted or problem
     part, jacobian = without_parts(plain, point)
     whitened = plain.weighting.whiten(plain.stretched(part.prediction, jacobian))
-    found = curvatures(measurement, point, whitened.T @ whitened)
-    imitation = stand_ins(measurement, found)
-    jacobian[measurement.in_part] = imitation.jacobian
+    found = curvatures(problem, point, whitened.T @ whitened)
+    imitation = stand_ins(problem, found)
+    jacobian[problem.in_part] = imitation.jacobian
 
     curvature = np.zeros((len(point.values), len(point.values)))
     inverse = np.linalg.inv(found.frame)
     curvature[np.ix_(point.free, point.free)] = inverse.T @ inverse
     point = point._replace(curvature=curvature)
-    linear = _decompose(
-        measurement, point, part.prediction, jacobian, _BLIND, imitation
-    )
+    linear = _decompose(problem, point, part.prediction, jacobian, _BLIND, imitation)
     if not found.trusted:
         linear = replace(linear, coupling=replace(linear.coupling, opaque=True))
     return replace(
@@ -121,31 +110,31 @@ def linearise(
 
 
 def without_parts(
-    measurement: Measurement, point: Point, rough: bool = False
+    problem: Problem, point: Point, rough: bool = False
 ) -> tuple[Linearisation, Floats]:
     """Differentiate the terms with residuals, only by the parameters that they take.
 
     The second result is their slopes by all free parameters.
     """
-    positions = [i for t in measurement.terms if not t.part_names for i in t.positions]
+    positions = [i for t in problem.terms if not t.part_names for i in t.positions]
     taken = np.isin(point.free, positions)
-    part = _by_jacobian(measurement, point._replace(free=point.free[taken]), rough)
+    part = _by_jacobian(problem, point._replace(free=point.free[taken]), rough)
     slopes = np.zeros((len(part.slopes), len(point.free)))
     slopes[:, taken] = part.slopes
     return part, slopes
 
 
-def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Linearisation:
+def _by_jacobian(problem: Problem, point: Point, rough: bool) -> Linearisation:
     """Differentiate the prediction at a point."""
-    centre = measurement.checked_prediction(point.values)
-    weighting = measurement.weighting
-    derive = partial(differentiate, measurement.predict, point, centre, weighting.norm)
+    centre = problem.checked_prediction(point.values)
+    weighting = problem.weighting
+    derive = partial(differentiate, problem.predict, point, centre, weighting.norm)
 
     def decompose(slopes: Floats, tolerance: float) -> Linearisation:
-        return _decompose(measurement, point, centre, slopes, tolerance)
+        return _decompose(problem, point, centre, slopes, tolerance)
 
     found = derive(None if rough else ACCURACY)
-    if not rough and _is_rough(measurement, point, centre, found):
+    if not rough and _is_rough(problem, point, centre, found):
         rough = True
         found = derive(None)
     elif not rough and not found.slopes.any(0).all():
@@ -176,16 +165,16 @@ def _by_jacobian(measurement: Measurement, point: Point, rough: bool) -> Lineari
 
 
 def with_gradient(
-    measurement: Measurement, linear: Linearisation
+    problem: Problem, linear: Linearisation
 ) -> tuple[Linearisation, list[Doubt]]:
     """Return the linearisation by the model's own `grad`, or a doubt if it is wrong."""
     point = linear.point
-    supplied = measurement.gradient(point.values)[:, point.free]
+    supplied = problem.gradient(point.values)[:, point.free]
 
     if not np.isfinite(supplied).all():
         return linear, []
-    change = measurement.stretched(linear.prediction, supplied - linear.slopes)
-    missed = unit_columns(measurement.weighting.whiten(change))[1]
+    change = problem.stretched(linear.prediction, supplied - linear.slopes)
+    missed = unit_columns(problem.weighting.whiten(change))[1]
     wrong = missed > (10 if linear.rough else 1) * _SAME_SLOPE * linear.lengths
     if wrong.any():
         doubt = Doubt(
@@ -196,15 +185,15 @@ def with_gradient(
             "Correct grad, or pass grad=False to Minuit.",
         )
         return replace(linear, wrong_gradient=True), [doubt]
-    return weighted_as(measurement, replace(linear, slopes=supplied)), []
+    return weighted_as(problem, replace(linear, slopes=supplied)), []
 
 
 def weighted_as(
-    measurement: Measurement, linear: Linearisation, tolerance: float = 0
+    problem: Problem, linear: Linearisation, tolerance: float = 0
 ) -> Linearisation:
-    """Return the decomposition of a Jacobian under a measurement's weights."""
+    """Return the decomposition of a Jacobian under a problem's weights."""
     new = _decompose(
-        measurement,
+        problem,
         linear.point,
         linear.prediction,
         linear.slopes,
@@ -215,7 +204,7 @@ def weighted_as(
 
 
 def _decompose(
-    measurement: Measurement,
+    problem: Problem,
     point: Point,
     prediction: Floats,
     slopes: Floats,
@@ -227,11 +216,11 @@ def _decompose(
     The columns are scaled to length 1 first, so that no unit matters. A singular value
     below `tolerance` is the derivatives' own error, and its direction is blind.
     """
-    weighting = measurement.weighting
-    residuals = measurement.residuals(prediction)
-    jacobian = measurement.stretched(prediction, slopes)
+    weighting = problem.weighting
+    residuals = problem.residuals(prediction)
+    jacobian = problem.stretched(prediction, slopes)
     if imitation:
-        residuals[measurement.in_part] = imitation.residuals
+        residuals[problem.in_part] = imitation.residuals
     columns, lengths = unit_columns(weighting.whiten(jacobian))
     left, values, right = np.linalg.svd(columns, full_matrices=False)
     rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
@@ -246,7 +235,7 @@ def _decompose(
         blind = np.linalg.qr(right.T, "complete")[0].T[rank:]
     linear = Linearisation(
         point=point,
-        coupling=measurement.coupling,
+        coupling=problem.coupling,
         basis=left[:, :rank] @ turn.T,
         response=turn @ (right / values / np.where(lengths, lengths, np.inf)),
         lengths=lengths,
@@ -263,20 +252,20 @@ def _decompose(
     return replace(
         linear,
         stand_ins=imitation,
-        other_chi2=float(measurement.shares @ imitation.other_values),
-        other_goal=-linear.response @ (measurement.shares @ imitation.other_slopes) / 2,
+        other_chi2=float(problem.shares @ imitation.other_values),
+        other_goal=-linear.response @ (problem.shares @ imitation.other_slopes) / 2,
     )
 
 
 def _is_rough(
-    measurement: Measurement, point: Point, centre: Floats, found: Derivatives
+    problem: Problem, point: Point, centre: Floats, found: Derivatives
 ) -> bool:
     """Return whether a tiny step misses the slope: by rounding, a table or a kink."""
     if found.errors.max(initial=0) > _SMOOTH:
         return True
     values = point.moved(_PROBE * found.steps)
-    weighting = measurement.weighting
-    output = attempt(measurement.predict, values)
+    weighting = problem.weighting
+    output = attempt(problem.predict, values)
     if output is None or not len(point.free):
         return False
     changes = found.slopes * (values - point.values)[point.free]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._covariance import Piece, Weighting, weighting_of
-from .._problem import Measurement
+from .._problem import Problem
 from .._types import Floats
 from .linearisation import Linearisation
 
@@ -13,11 +13,11 @@ _LEAST_SHARE = 1e-3
 
 
 def with_weights(
-    plain: Measurement,
+    plain: Problem,
     linear: Linearisation,
     aims: Floats,
     best: tuple[Floats, Floats, Floats],
-) -> Measurement:
+) -> Problem:
     """Return the χ² that has the best weights along some aims.
 
     `best` is the estimators, their covariance along the aims, and the weighted basis.
@@ -42,8 +42,8 @@ def _whitened(estimators: Floats, aims: Floats, covariance: Floats) -> Floats:
 
 
 def _with_shares(
-    plain: Measurement, linear: Linearisation, weighted: Floats, aims: Floats
-) -> Measurement:
+    plain: Problem, linear: Linearisation, weighted: Floats, aims: Floats
+) -> Problem:
     """Return the χ² Σ w_b c_b, given `weighted`: the basis with those weights applied.
 
     A block of costs can only be scaled as a whole. Any terms with residuals get a few
@@ -74,6 +74,6 @@ def _with_shares(
         pieces.append(Piece(points, whitener))
     errors = np.ones(len(weights))
     errors[plain.in_part] = 1 / np.concatenate(scales)
-    measurement = plain.weighted(weighting_of(pieces, errors))
-    measurement.curvature = linear.point.curvature
-    return measurement
+    problem = plain.weighted(weighting_of(pieces, errors))
+    problem.curvature = linear.point.curvature
+    return problem

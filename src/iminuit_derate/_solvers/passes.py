@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Measurement, Point
+from .._problem import Point, Problem
 from .._types import Floats
 from .descent import NOTICEABLE, descend, newton_step
 from .linearisation import Linearisation, linearise
@@ -22,15 +22,15 @@ _MOST_UPDATES = 30  # of the adjusted x alone
 class Pass(NamedTuple):
     """The outcome of one pass."""
 
-    measurement: Measurement  # with the weights of that pass
+    problem: Problem  # with the weights of that pass
     values: Floats  # of all parameters, where it ended
     is_settled: bool
 
 
 def refit_until_settled(
-    plain: Measurement,
+    plain: Problem,
     values: Floats,
-    refit: Callable[[Measurement, Floats], Pass],
+    refit: Callable[[Problem, Floats], Pass],
     most: int,
 ) -> Pass:
     """Freeze the errors where the last pass ended, and `refit`, up to `most` times."""
@@ -43,7 +43,7 @@ def refit_until_settled(
     return last
 
 
-def settle(plain: Measurement, start: Point) -> Pass:
+def settle(plain: Problem, start: Point) -> Pass:
     """Return the ordinary fit that gives back the errors that it was made with."""
     return refit_until_settled(plain, start.values, _OneStep(start), _MOST_PASSES)
 
@@ -58,7 +58,7 @@ class _OneStep:
         self._last_chi2 = np.inf
         self._length = 1.0
 
-    def __call__(self, plain: Measurement, values: Floats) -> Pass:
+    def __call__(self, plain: Problem, values: Floats) -> Pass:
         linear = linearise(plain, self._point._replace(values=values), self._rough)
         plain = plain.drifting(linear.point, linear.jacobian)
         self._point = linear.with_steps(values)
@@ -93,8 +93,8 @@ class _OneStep:
         return point.moved(self._length * step)
 
 
-def frozen_at(plain: Measurement, values: Floats) -> Measurement:
-    """Return the measurement whose errors belong to these values, without a fit."""
+def frozen_at(plain: Problem, values: Floats) -> Problem:
+    """Return the problem whose errors belong to these values, without a fit."""
     chi2 = np.inf
     for _ in range(_MOST_UPDATES if plain.follows_model else 0):
         plain = plain.updated(values)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import unit_columns
-from .._problem import Measurement
+from .._problem import Problem
 from .._scipy import scipy
 from .._types import Floats
 from .descent import NOTICEABLE, descend, newton_step
@@ -42,7 +42,7 @@ class Crossing(NamedTuple):
 class Profile:
     """The χ² above a best fit, minimised over all but the `scanned` parameters."""
 
-    measurement: Measurement
+    problem: Problem
     linear: Linearisation
     scanned: list[int]  # among the free parameters
 
@@ -62,7 +62,7 @@ class Profile:
 
         That is less than 1 only if they follow the model, and are larger there.
         """
-        plain = self.measurement.unweighted or self.measurement
+        plain = self.problem.unweighted or self.problem
         if not plain.follows_model or not offset.any():
             return 1.0
         try:
@@ -97,24 +97,24 @@ class Profile:
         starts = [point.moved(step) for step in steps]
         if (
             linear.noise
-            and self.measurement.residual_map.is_linear
+            and self.problem.residual_map.is_linear
             and linear.tells_blocks_apart
-            and linear.missed(self.measurement, along_valley) < 2 * linear.noise
+            and linear.missed(self.problem, along_valley) < 2 * linear.noise
         ):
             return Lowest(float(pulls @ pulls), True, starts[0])  # jumps hide the rest
-        chi2 = [self.measurement.chi2(values) for values in starts]
+        chi2 = [self.problem.chi2(values) for values in starts]
         start = starts[chi2.index(min(chi2))]
         rise = min(chi2) - linear.chi2
         if not len(others) or rise == np.inf:
             return Lowest(rise, rise < np.inf, start)
-        failures = self.measurement.failures
+        failures = self.problem.failures
         try:
             held = linear.with_steps(start)._replace(free=others)
-            there = linearise(self.measurement, held, linear.rough)
-            end, found = descend(self.measurement, there)
+            there = linearise(self.problem, held, linear.rough)
+            end, found = descend(self.problem, there)
         except ValueError:  # the model has no derivative there
             return Lowest(rise, False, start)
-        if self.measurement.failures > failures:
+        if self.problem.failures > failures:
             # At the edge of a rough model, a slope can be lost altogether.
             is_lost = end.undetermined.sum() > linear.undetermined.sum()
             found = found and not is_lost and newton_step(end)[1] < NOTICEABLE

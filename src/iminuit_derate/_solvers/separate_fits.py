@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Measurement, attempt
+from .._problem import Problem, attempt
 from .._scipy import scipy
 from .._types import Flags, Floats
 from .linearisation import Linearisation
@@ -40,11 +40,11 @@ class Apart:
     """
 
     def __init__(
-        self, measurement: Measurement, linear: Linearisation, chosen: Sequence[Flags]
+        self, problem: Problem, linear: Linearisation, chosen: Sequence[Flags]
     ) -> None:
-        self.measurement = measurement
+        self.problem = problem
         self.linear = linear
-        self.parts = [measurement.only(rows) for rows in chosen]
+        self.parts = [problem.only(rows) for rows in chosen]
         slopes = linear.slopes @ linear.response.T
         self.designs = [self.whitened(slopes * rows[:, None]) for rows in chosen]
         self.lowest = Lowest(np.inf, np.zeros((len(chosen), len(linear.response))))
@@ -53,8 +53,8 @@ class Apart:
     def whitened(self, slopes: Floats, prediction: Floats | None = None) -> Floats:
         """Return how slopes of the prediction change the pulls, at the fit or there."""
         prediction = self.linear.prediction if prediction is None else prediction
-        stretched = self.measurement.stretched(prediction, slopes)
-        return self.measurement.weighting.whiten(stretched)
+        stretched = self.problem.stretched(prediction, slopes)
+        return self.problem.weighting.whiten(stretched)
 
     def values(self, offset: Floats) -> Floats:
         """Return all parameters, at one part's offset."""
@@ -75,17 +75,17 @@ class Apart:
 
     def prediction(self, offsets: Floats) -> tuple[Floats, float]:
         """Return the prediction, and the χ² beyond its pulls; infinite at a wall."""
-        total = np.r_[self.measurement.observed, 0.0]
+        total = np.r_[self.problem.observed, 0.0]
         for index, offset in enumerate(offsets):
             if (output := self._output(index, offset)) is None:
-                return self.measurement.observed, np.inf
+                return self.problem.observed, np.inf
             total += output
         return total[:-1], float(total[-1])
 
     def chi2(self, offsets: Floats) -> float:
         """Return the χ² at an offset for each part, and remember the lowest."""
         prediction, rest = self.prediction(offsets)
-        pulls = self.measurement.pulls(prediction)
+        pulls = self.problem.pulls(prediction)
         chi2 = float(np.einsum("i,i", pulls, pulls) + rest)
         if chi2 < self.lowest.chi2:
             self.lowest = Lowest(chi2, offsets.copy())

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._inference import Options, assess_factors, reweight
-from .._problem import Measurement, Point
+from .._problem import Point, Problem
 from .._solvers import Linearisation, Profile, Quantity, descend, linearise, settle
 from .._types import Floats, Sparse
 
@@ -22,16 +22,16 @@ class _Chi2:
 
     errordef = 1.0
 
-    def __init__(self, measurement: Measurement) -> None:
-        self.measurement = copy(measurement)  # whose data each toy replaces
-        self.predict = measurement.predictor()
+    def __init__(self, problem: Problem) -> None:
+        self.problem = copy(problem)  # whose data each toy replaces
+        self.predict = problem.predictor()
 
     def __call__(self, *values: float) -> float:
-        pulls = self.measurement.pulls(self.predict(values))
+        pulls = self.problem.pulls(self.predict(values))
         return float(pulls.dot(pulls))
 
     def slope(self, *values: float) -> Floats:
-        return self.measurement.slope(np.array(values))
+        return self.problem.slope(np.array(values))
 
 
 class _Fit(NamedTuple):
@@ -45,7 +45,7 @@ class _Fit(NamedTuple):
 class _Best(NamedTuple):
     """A toy at its minimum."""
 
-    measurement: Measurement
+    problem: Problem
     linear: Linearisation
 
 
@@ -69,7 +69,7 @@ class Anew(NamedTuple):
 class Study:
     """Everything a worker needs to run any of the toys."""
 
-    measurement: Measurement
+    problem: Problem
     point: Point
     held: list[list[int]]  # each set of parameters is held at the truth in one fit
     sampler: Sampler
@@ -85,26 +85,26 @@ class Study:
         variables = self.sampler.variables(np.array(normals).T)
         free = self.point.free.tolist()
         rows = np.full((len(toys), 2 * len(free) + 1 + len(self.held)), np.nan)
-        if self.anew or self.measurement.follows_model:
+        if self.anew or self.problem.follows_model:
             for row, own, rng in zip(rows, variables.T, generators, strict=True):
                 with suppress(Exception):  # a failed fit, or a model's refusal
                     row[:] = self._from_scratch(self._toy(own, rng))
             return rows
 
-        prediction = self.measurement.predict(self.point.values)
+        prediction = self.problem.predict(self.point.values)
         assert self.sampler.root is not None
         errors = (self.sampler.root @ variables).T
-        data = [self.measurement.data_with(prediction, own) for own in errors]
-        cost = _Chi2(self.measurement)
+        data = [self.problem.data_with(prediction, own) for own in errors]
+        cost = _Chi2(self.problem)
         varied = [free, *([i for i in free if i not in held] for held in self.held)]
         fitters = [self._fitter(cost, parameters) for parameters in varied]
         # The goodness of a reweighted fit is that of the unweighted one.
-        plain = _Chi2(self.measurement.unweighted or self.measurement)
-        test = self._fitter(plain, free) if self.measurement.unweighted else None
+        plain = _Chi2(self.problem.unweighted or self.problem)
+        test = self._fitter(plain, free) if self.problem.unweighted else None
 
         for row, observed in zip(rows, data, strict=True):
-            cost.measurement.observed = np.ascontiguousarray(observed)
-            plain.measurement.observed = cost.measurement.observed
+            cost.problem.observed = np.ascontiguousarray(observed)
+            plain.problem.observed = cost.problem.observed
             with suppress(Exception):  # a failed fit, or a model that refused a point
                 best, *profiles = (fitter() for fitter in fitters)
                 rises = [profile.chi2 - best.chi2 for profile in profiles]
@@ -112,9 +112,9 @@ class Study:
                 row[:] = np.concatenate([best.values, best.errors, [chi2], rises])
         return rows
 
-    def _toy(self, variables: Floats, rng: np.random.Generator) -> Measurement:
-        """Return the measurement of one toy, with the ordinary weights."""
-        plain = self.measurement.unweighted or self.measurement
+    def _toy(self, variables: Floats, rng: np.random.Generator) -> Problem:
+        """Return the problem of one toy, with the ordinary weights."""
+        plain = self.problem.unweighted or self.problem
         truth = self.point.values
         if self.sampler.root is None:
             return plain.toy(truth, variables)
@@ -133,9 +133,9 @@ class Study:
             replace(term, observed=term.observed + shifts[rows])
             for term, rows in zip(toy.terms, toy.rows, strict=True)
         ]
-        return Measurement(terms, plain.array_call)
+        return Problem(terms, plain.array_call)
 
-    def _from_scratch(self, toy: Measurement) -> Floats:
+    def _from_scratch(self, toy: Problem) -> Floats:
         """Return the row of a toy that finds its own errors and weights."""
         start = self.point
         if toy.follows_model:
@@ -148,7 +148,7 @@ class Study:
         scale = 1.0
         if anew:
             new = reweight(assess_factors(*unweighted, anew.options), anew.target)
-            fit = _Best(new.measurement, new.linear)
+            fit = _Best(new.problem, new.linear)
             # Its own errordef goes into its χ².
             scale = assess_factors(*fit, new.options).errordef / anew.errordef
         point = fit.linear.point
@@ -171,7 +171,7 @@ class Study:
             return lambda: _Fit([], [], cost(*point.values.tolist()))
         if self.settings is None:
             return partial(_descend, cost, point._replace(free=np.array(free)))
-        grad = cost.slope if self.measurement.has_gradient else False
+        grad = cost.slope if self.problem.has_gradient else False
         m = iminuit.Minuit(cost, *point.values, name=point.names, grad=grad)
         m.strategy, m.tol, m.precision = self.settings
         m.limits = point.limits.tolist()
@@ -188,12 +188,12 @@ def _migrad(m: iminuit.Minuit, free: list[int]) -> _Fit:
 
 
 def _descend(cost: _Chi2, start: Point) -> _Fit:
-    best = _minimum(cost.measurement, start)
+    best = _minimum(cost.problem, start)
     return _Fit(best.point.values[start.free], best.errors, best.chi2)
 
 
-def _minimum(measurement: Measurement, start: Point) -> Linearisation:
-    best, converged = descend(measurement, linearise(measurement, start))
+def _minimum(problem: Problem, start: Point) -> Linearisation:
+    best, converged = descend(problem, linearise(problem, start))
     if not converged:
         raise ArithmeticError("The descent failed.")
     return best

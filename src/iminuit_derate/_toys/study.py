@@ -14,7 +14,7 @@ from .._facade import behind
 from .._formatting import listed
 from .._iminuit import Minuit, derating_of, point_of
 from .._inputs import Unit, conversion
-from .._problem import Measurement
+from .._problem import Problem
 from .._types import Floats
 from .._warnings import warn
 from .._worst_case import Nightmare
@@ -72,10 +72,10 @@ def run_toys(
     derating = derating_of(m)
     fit = behind(derating)
     point = point_of(m)
-    measurement = fit.measurement
-    if measurement.without_data:
+    problem = fit.problem
+    if problem.without_data:
         raise ValueError(
-            f"Toys need data to draw, but {listed(measurement.without_data)} give only "
+            f"Toys need data to draw, but {listed(problem.without_data)} give only "
             "their χ². Return pulls with residuals=True, or simulate and refit them "
             "yourself."
         )
@@ -91,15 +91,15 @@ def run_toys(
     if fit.redo and fit.unweighted:
         anew = Anew(fit.unweighted.options, fit.redo.target, fit.errordef)
     study = Study(
-        measurement,
+        problem,
         point,
         held,
-        _sampler(truth, measurement, fit.linear.prediction),
+        _sampler(truth, problem, fit.linear.prediction),
         cast(int, np.random.SeedSequence(seed).entropy),
         (m.strategy.strategy, m.tol, m.precision) if fit.trusted else None,
         anew,
     )
-    most = _MOST_NUMBERS // max(len(measurement.observed), study.sampler.sources)
+    most = _MOST_NUMBERS // max(len(problem.observed), study.sampler.sources)
     size = max(min(-(-n // _BATCHES), _MOST_IN_BATCH, most), 1)
     batches = [range(first, min(first + size, n)) for first in range(0, n, size)]
 
@@ -132,11 +132,11 @@ def run_toys(
 
 def _sampler(
     truth: ArrayLike | Covariance | Nightmare,
-    measurement: Measurement,
+    problem: Problem,
     prediction: Floats,
 ) -> Sampler:
     """Return how to draw from a true covariance."""
-    size = len(measurement.observed)
+    size = len(problem.observed)
     if isinstance(truth, Nightmare):
         worst = behind(truth)
         admissible = worst.space.admissible
@@ -145,8 +145,8 @@ def _sampler(
                 f"The nightmare is for {admissible.size} points, but the fit has "
                 f"{size}."
             )
-        is_own = admissible.variables == measurement.admissible.variables
-        root = None if is_own and measurement.follows_model else admissible.root
+        is_own = admissible.variables == problem.admissible.variables
+        root = None if is_own and problem.follows_model else admissible.root
         return Sampler(worst.variables, worst.sources, root)
     if not isinstance(truth, Covariance):
         truth = Covariance.known(truth, threshold=0)
@@ -157,7 +157,7 @@ def _sampler(
             "The true covariance of the toys must be symmetric. Toys take the two "
             "sides of each error from the fit."
         )
-    factors = _unit_factors(unit, measurement)
+    factors = _unit_factors(unit, problem)
     parts = [
         part.scaled(prediction if part.is_relative else factors)
         for part in knowledge.components
@@ -171,9 +171,9 @@ def _sampler(
     return Sampler(admissible.assumed_variables, admissible.variables, admissible.root)
 
 
-def _unit_factors(unit: Unit, measurement: Measurement) -> Floats:
+def _unit_factors(unit: Unit, problem: Problem) -> Floats:
     """Return each point's factor from this unit to that of its y, if it has one."""
-    terms = measurement.terms
+    terms = problem.terms
     what = "The error of the toys"
     factors = [1.0 if t.unit is None else conversion(unit, t.unit, what) for t in terms]
     return np.repeat(factors, [len(term.observed) for term in terms])

@@ -13,7 +13,7 @@ from ..._facade import behind
 from ..._formatting import listed
 from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
 from ..._linalg import unit_columns
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._types import Floats, LabelsLike
 from ..data import Constants, Dataset, as_y
 from ..minimum import migrad_and_hesse
@@ -102,7 +102,7 @@ def average(
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:
     """Return the least-squares values, and step sizes of about their errors."""
     data.learn_blocks([1.0] * len(labels.names))
-    (term,) = Measurement(data.terms(len(labels.names)), array_call=False).terms
+    (term,) = Problem(data.terms(len(labels.names)), array_call=False).terms
     whiten = term.errors.weighting.whiten
     measures = labels.codes[data.index, None] == np.arange(len(labels.names))
     for name, is_measured in zip(labels.names, measures.any(0), strict=True):

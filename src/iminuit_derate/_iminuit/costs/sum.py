@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike
 from ..._facade import behind
 from ..._formatting import pyplot
 from ..._inference import Options, common_options
-from ..._problem import Measurement, Term
+from ..._problem import Problem, Term
 from ..._types import Arguments, Floats
 from ..compat import adapter
 from ..data import (
     Constraint,
+    CostData,
     CostFunction,
+    CostShell,
     Derated,
-    Objective,
-    ObjectiveCost,
     Pooled,
     Summand,
     check_not_flattened,
@@ -34,7 +34,7 @@ from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 
 
-class FittableCost(ObjectiveCost):
+class FittableCost(CostShell):
     """A derated cost that can be added to others and fitted."""
 
     def fit(self, *args: ArrayLike, **kwds: object) -> Minuit:
@@ -74,18 +74,16 @@ class DeratedSum(FittableCost, CostSum):
             check_not_flattened(item, as_term=True)
             for term in item if isinstance(item, CostSum) else [item]:
                 check_not_flattened(term)
-                if not isinstance(term, ObjectiveCost | float):
+                if not isinstance(term, CostShell | float):
                     stock_term(term)  # refuse it before CostSum wraps it
         CostSum.__init__(self, *costs)
-        terms = [
-            behind(c) if isinstance(c, ObjectiveCost) else stock_term(c) for c in self
-        ]
+        terms = [behind(c) if isinstance(c, CostShell) else stock_term(c) for c in self]
         calls = [cost if overrides(cost, "__call__") else None for cost in self]
-        wrapped = [behind(cost) for cost in self if isinstance(cost, ObjectiveCost)]
+        wrapped = [behind(cost) for cost in self if isinstance(cost, CostShell)]
         derated = [term for term in wrapped if isinstance(term, Derated)]
         for cost in self:
             if (
-                isinstance(cost, ObjectiveCost)
+                isinstance(cost, CostShell)
                 and behind(cost).functions
                 and not cast(Cost, cost).npar
             ):
@@ -101,7 +99,7 @@ class DeratedSum(FittableCost, CostSum):
         return CostSum.visualize(self, args, *more, **kwds)
 
 
-class Summands(Objective):
+class Summands(CostData):
     """Data sets and stock costs, each with its positions among the parameters."""
 
     def __init__(
@@ -201,10 +199,10 @@ class Summands(Objective):
         for item, where in self.items:
             item.learn_blocks(_pick(args, where))
 
-    def measurement(
+    def problem(
         self, fixed: Sequence[bool], array_call: bool, use_grad: bool
-    ) -> Measurement:
-        return super().measurement(fixed, array_call and self._count == 1, use_grad)
+    ) -> Problem:
+        return super().problem(fixed, array_call and self._count == 1, use_grad)
 
     def terms(self, count: int) -> list[Term]:
         is_one_array = self._count == 1

@@ -31,9 +31,9 @@ from ..._problem import Inherited
 from ..._types import Container, Flags, Floats, Function, Indices, LabelsLike
 from ..._warnings import warn
 from .columns import as_x, as_y, mask_index, masked_points, x_units
+from .cost_data import Derated
 from .frozen import Frozen
 from .new_errors import as_error_array, warn_if_blocks_are_lost, with_total_errors
-from .objective import Derated
 from .x_errors import XErrors, read_x_errors, x_components
 
 NEEDS_PASSES = (

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..._covariance import Comparison, Factorisation, factorise, partition
 from ..._inputs import as_floats, conversion, unit_of
-from ..._problem import FollowingPoints, Points, Term
+from ..._problem import FollowingResiduals, Residuals, Term
 from ..._types import Arguments, Floats
 from .columns import check_finite, curve_of, shaped
+from .cost_data import checksum
 from .data_table import NEEDS_PASSES, DataTable
 from .frozen import at_values, first_pass
-from .objective import checksum
 
 
 class Dataset(DataTable):
@@ -170,7 +170,7 @@ class Dataset(DataTable):
         return comparison.chi2_gradient(points.predict(args), slopes.T)
 
     def _gradient_of(self, points: Term | Dataset) -> Callable[[Arguments], Floats]:
-        if self.grad and isinstance(points, FollowingPoints):
+        if self.grad and isinstance(points, FollowingResiduals):
             return points.model.gradient
         return self.predict_gradient
 
@@ -188,7 +188,7 @@ class Dataset(DataTable):
             gradient = self._gradient_of(frozen) if self.grad else None
             return [replace(frozen, positions=range(count), gradient=gradient)]
         self._check_finite()
-        term = Points(
+        term = Residuals(
             observed=np.array(self.used[:, -2]),
             errors=self.errors,
             predict=self.predict,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._covariance import Knowledge
-from ..._problem import FollowingPoints, Measurement, Term, Unscaled
+from ..._problem import FollowingResiduals, Problem, Term, Unscaled
 from ..._solvers import frozen_at
 from ..._types import Arguments, Floats
 from .x_errors import check_x_errors
@@ -41,7 +41,7 @@ def first_pass(
     x = np.array(rows[:, :-2].T)
     observed = np.array(rows[:, -2])
     data = Unscaled(x, knowledge, *functions)
-    return FollowingPoints(
+    return FollowingResiduals(
         observed=observed,
         positions=range(len(args)),
         **fields,
@@ -53,4 +53,4 @@ def at_values(term: Term, args: Arguments) -> Term:
     """Return a term with the errors that belong to these values."""
     takes_array = np.ndim(args[0]) > 0 if len(args) else False
     values = np.ravel(args).astype(float)
-    return frozen_at(Measurement([term], takes_array), values).terms[0]
+    return frozen_at(Problem([term], takes_array), values).terms[0]

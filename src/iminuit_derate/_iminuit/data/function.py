@@ -20,9 +20,8 @@ from ..._inputs import Labels, is_one_label
 from ..._problem import CostBlocks, Inconsistent, Inherited, Pulls, Term, unit_errors
 from ..._types import Arguments, Container, Floats, Indices, LabelsLike
 from ..._warnings import Doubt
-from .base import overrides
-from .objective import Derated, Summand
-from .parts import (
+from .cost_data import Derated, Summand
+from .entries import (
     Entries,
     TotalWatch,
     blocks_of,
@@ -32,6 +31,7 @@ from .parts import (
     groups_of,
     ndata_of,
 )
+from .shell import overrides
 from .wrapped import Wrapped, data_checksum, is_chi2, name_of_function
 
 

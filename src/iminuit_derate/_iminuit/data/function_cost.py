@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..._inference import Options
 from ..._types import Arguments, LabelsLike
-from .base import ObjectiveCost, warn_of_stock_sum
 from .function import CostFunction, Labelling
+from .shell import CostShell, warn_of_stock_sum
 from .wrapped import Wrapped
 
 
-class FunctionCost(ObjectiveCost, Cost):
+class FunctionCost(CostShell, Cost):
     """The cost of a user's function. `DeratedCost` adds sums and `fit` to it."""
 
     _inner: CostFunction
@@ -40,7 +40,7 @@ class FunctionCost(ObjectiveCost, Cost):
     ) -> None:
         options = Options().updated(cl, poi, method)
         terms = list(fcn) if isinstance(fcn, CostSum) else []
-        if any(isinstance(term, ObjectiveCost) for term in [fcn, *terms]):
+        if any(isinstance(term, CostShell) for term in [fcn, *terms]):
             raise ValueError(
                 "fcn is or holds a derated cost, whose unknown correlations would be "
                 "lost in DeratedCost. Add it to the others with + instead."

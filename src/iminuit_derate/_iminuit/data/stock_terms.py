@@ -10,12 +10,12 @@ from iminuit.cost import Constant, Cost, LeastSquares, NormalConstraint
 
 from ..._covariance import DefaultName, Knowledge, factorise, known_errors
 from ..._inference import Options
-from ..._problem import Curve, Points, Term
+from ..._problem import Curve, Residuals, Term
 from ..._types import Arguments, Floats, Indices
 from ..compat import adapter
 from .columns import check_finite, curve_of
+from .cost_data import Summand
 from .function import CostFunction, Labelling
-from .objective import Summand
 from .wrapped import Wrapped, data_checksum
 
 
@@ -85,7 +85,7 @@ class _Stock(Summand):
         gradient = gradient and partial(_of_used, gradient, used)
         errors = factorise(knowledge.select(used))
         return [
-            Points(
+            Residuals(
                 observed=observed[used],
                 errors=errors,
                 predict=predict,

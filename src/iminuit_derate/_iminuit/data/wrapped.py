@@ -14,8 +14,8 @@ from ..._inputs import as_floats
 from ..._types import Arguments, Floats
 from ..._warnings import warn
 from ..compat import adapter
-from .base import overrides
-from .objective import checksum
+from .cost_data import checksum
+from .shell import overrides
 
 
 class Wrapped:

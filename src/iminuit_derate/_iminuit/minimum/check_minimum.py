@@ -6,7 +6,7 @@ import iminuit
 import numpy as np
 
 from ..._inference import Assessment, Options, check_bounded, check_signs, degeneracies
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import (
     NOTICEABLE,
     Linearisation,
@@ -20,7 +20,7 @@ from ..._types import Floats
 from ..._warnings import Doubt, warn
 from ..compat import adapter
 from ..data import overrides
-from .state import Probe, cost_at, objective_of, point_of, state_of
+from .state import Probe, cost_at, data_of, point_of, state_of
 
 _RESOLUTION = 1e-28  # Minuit takes no step below about 1e-29, whatever the units
 _SAME_CHI2 = 1e-4  # relative; loose enough for a cost in single precision
@@ -31,16 +31,16 @@ _FINE = 0.02  # of the steps to a nearby point, for a derivative there
 
 
 def confirmed(
-    m: iminuit.Minuit, measurement: Measurement, options: Options, persists: bool
+    m: iminuit.Minuit, problem: Problem, options: Options, persists: bool
 ) -> Assessment | None:
     """Return the assessment at the true minimum, and move the fit there if need be."""
     if not adapter.is_current(m) or not (m.valid or m.nfit):
         return None
-    check_bounded(measurement, np.array(m.values), m.fval)
+    check_bounded(problem, np.array(m.values), m.fval)
     try:
-        linear = linearise(measurement, point_of(m))
+        linear = linearise(problem, point_of(m))
     except NoCurvature as cause:
-        measurement.check_no_nan()
+        problem.check_no_nan()
         if m.valid:
             warn(f"{cause} There is no derating.")
             point = point_of(m)
@@ -51,21 +51,21 @@ def confirmed(
         if m.valid:
             raise
         return None
-    state_of(m).probe = _check_cost(m, measurement, linear)
+    state_of(m).probe = _check_cost(m, problem, linear)
     if not m.valid and not persists and newton_step(linear)[1] > NOTICEABLE:
         return None
-    best, converged = descend(measurement, linear, NOTICEABLE)
+    best, converged = descend(problem, linear, NOTICEABLE)
     if best.chi2 < min(linear.chi2, 0) - _RUNAWAY:
-        check_signs(measurement, linear)
+        check_signs(problem, linear)
     trusted = m.valid and not best.rough
     if linear.chi2 - best.chi2 > NOTICEABLE / 2:
         if _is_beyond_minuit(m, linear, best):
             return None
-        best, converged, trusted = _carry_on(m, measurement, best, converged)
-        state_of(m).probe = _check_cost(m, measurement, best)
+        best, converged, trusted = _carry_on(m, problem, best, converged)
+        state_of(m).probe = _check_cost(m, problem, best)
     if not trusted:
         if not converged:
-            measurement.check_no_nan()  # the likely cause
+            problem.check_no_nan()  # the likely cause
             warn(
                 "The χ² still falls where the fit stopped, so there is no derating. "
                 "Try other starting values, or limits."
@@ -78,10 +78,10 @@ def confirmed(
             return None
         hold(m, best)
     doubts: list[Doubt] = []
-    if measurement.has_gradient:
-        best, doubts = with_gradient(measurement, best)
-    doubts = doubts or _wrong_gradient(m, measurement, best)
-    fit = objective_of(m).assess(measurement, best, options)
+    if problem.has_gradient:
+        best, doubts = with_gradient(problem, best)
+    doubts = doubts or _wrong_gradient(m, problem, best)
+    fit = data_of(m).assess(problem, best, options)
     return replace(fit.with_doubts(doubts), trusted=trusted and not doubts)
 
 
@@ -95,7 +95,7 @@ def hold(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> None:
 
 
 def _carry_on(
-    m: iminuit.Minuit, measurement: Measurement, best: Linearisation, converged: bool
+    m: iminuit.Minuit, problem: Problem, best: Linearisation, converged: bool
 ) -> tuple[Linearisation, bool, bool]:
     """Run MIGRAD from a better point, with the Jacobian's errors as step sizes.
 
@@ -109,8 +109,8 @@ def _carry_on(
     iminuit.Minuit.migrad(m)
     if m.fval > m.fcn(start.values) + NOTICEABLE or not np.isfinite(m.fval):
         return best, converged, False
-    linear = linearise(measurement, best.with_steps(np.array(m.values)))
-    best, converged = descend(measurement, linear, NOTICEABLE)
+    linear = linearise(problem, best.with_steps(np.array(m.values)))
+    best, converged = descend(problem, linear, NOTICEABLE)
     return best, converged, m.valid and best is linear and not best.rough
 
 
@@ -143,15 +143,13 @@ def _nearby(linear: Linearisation) -> Floats:
     )
 
 
-def _check_cost(
-    m: iminuit.Minuit, measurement: Measurement, linear: Linearisation
-) -> Probe:
+def _check_cost(m: iminuit.Minuit, problem: Problem, linear: Linearisation) -> Probe:
     """Refuse a cost that differs from our χ² by more than a constant.
 
     Return its value where they were compared.
     """
     values = _nearby(linear)
-    ours = measurement.chi2(values) - linear.chi2
+    ours = problem.chi2(values) - linear.chi2
     if not np.isfinite(ours):
         return Probe(linear.point.values, cost_at(m, linear.point.values))
     tolerance = _SAME_CHI2 * (abs(ours) + 1) + 1e-6 * abs(m.fval)
@@ -171,12 +169,12 @@ def _check_cost(
 
 
 def _wrong_gradient(
-    m: iminuit.Minuit, measurement: Measurement, linear: Linearisation
+    m: iminuit.Minuit, problem: Problem, linear: Linearisation
 ) -> list[Doubt]:
     """Return a doubt if a gradient given to the Minuit is not that of the χ²."""
     cost = adapter.cost_of(m)
     plain = adapter.gradient_of(m) == cost.grad and not overrides(cost, "grad")
-    is_checked = plain and not objective_of(m).functions  # as the model's own grad
+    is_checked = plain and not data_of(m).functions  # as the model's own grad
     if adapter.gradient_of(m) is None or is_checked or linear.rough:
         return []
     point = linear.with_steps(_nearby(linear))
@@ -184,7 +182,7 @@ def _wrong_gradient(
     slope = np.zeros(len(steps))
     for i in np.flatnonzero(steps):
         step = steps * (np.arange(len(steps)) == i)
-        ahead, behind = (measurement.chi2(point.moved(s)) for s in (step, -step))
+        ahead, behind = (problem.chi2(point.moved(s)) for s in (step, -step))
         slope[i] = (ahead - behind) / (2 * steps[i])
     missed = np.abs(np.array(m.grad(point.values))[point.free] - slope)
     wrong = missed > _SAME_SLOPE * (np.abs(slope) + linear.lengths)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._facade import behind
 from ..._inference import Assessment
 from ..._output import Derating
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import frozen_at, linearise, settle
 from ..._warnings import Doubt, warn
 from ..._worst_case import check_covered_by_paper
@@ -19,13 +19,13 @@ from .rescale import fall_back, rescale
 from .state import (
     NO_DATA,
     assessment_of,
+    data_of,
     ending_at_best_fit,
     has_new_data,
-    measurement_of,
     notice_changed_model,
-    objective_of,
     parameters_of,
     point_of,
+    problem_of,
     state_of,
 )
 
@@ -41,12 +41,12 @@ def minimise(
     state = state_of(m)
     notice_changed_model(m)
     known = assessment_of(m)
-    measurement = known.measurement if known else measurement_of(m)
-    if objective_of(m).needs_passes and not (moves or known):
-        measurement = frozen_at(measurement, np.array(m.values))
-        objective_of(m).freeze_as(measurement)
+    problem = known.problem if known else problem_of(m)
+    if data_of(m).needs_passes and not (moves or known):
+        problem = frozen_at(problem, np.array(m.values))
+        data_of(m).freeze_as(problem)
     if state.options.method == "paper":
-        check_covered_by_paper(measurement.admissible)
+        check_covered_by_paper(problem.admissible)
 
     refit = m.fmin is not None
     errordef = m.errordef
@@ -59,14 +59,14 @@ def minimise(
     adapter.set_errordef(m, 1.0)
     try:
         run()
-        state.data = objective_of(m).fingerprint()
+        state.data = data_of(m).fingerprint()
         if moves or not known:
             known = None
             state.derating = None
             adapter.set_merrors(m)
         is_settled = True
-        if objective_of(m).needs_passes and not known and (m.valid or persists):
-            measurement, is_settled = _after_passes(m, measurement)
+        if data_of(m).needs_passes and not known and (m.valid or persists):
+            problem, is_settled = _after_passes(m, problem)
             refit = True
         # MIGRAD trusts a covariance it starts with, which here is stale or derated.
         if moves and refit and m.valid and m.covariance is not None and m.nfit:
@@ -75,9 +75,9 @@ def minimise(
             hold(m, known.linear)
         fit = known
         if fit is None and is_settled:
-            fit = confirmed(m, measurement, state.options, persists)
+            fit = confirmed(m, problem, state.options, persists)
         if fit is None:
-            measurement.check_no_nan()  # the likely cause
+            problem.check_no_nan()  # the likely cause
         with ending_at_best_fit(m):
             adopt(m, fit, known.doubts if known else ())
     except BaseException:
@@ -92,24 +92,24 @@ def minimise(
         raise
 
 
-def _after_passes(m: iminuit.Minuit, frozen: Measurement) -> tuple[Measurement, bool]:
+def _after_passes(m: iminuit.Minuit, frozen: Problem) -> tuple[Problem, bool]:
     """Update the errors and refit, and return them and whether they settled."""
     if not np.isfinite([*m.values, m.fval]).all():
         return frozen, False
-    measurement, values, is_settled = settle(frozen, point_of(m))
-    objective_of(m).freeze_as(measurement)
+    problem, values, is_settled = settle(frozen, point_of(m))
+    data_of(m).freeze_as(problem)
     if m.nfit:
         m.values = values
     adapter.mark_modified(m)
     iminuit.Minuit.migrad(m)
     if not is_settled:
-        hold(m, linearise(measurement, point_of(m)), valid=False)
+        hold(m, linearise(problem, point_of(m)), valid=False)
         warn(
             "The errors that depend on the model do not settle: each update moves the "
             "best fit again, so there is no derating. They may be too large for the "
             "data to fix the model. Try other starting values, or limits."
         )
-    return measurement, is_settled
+    return problem, is_settled
 
 
 def migrad_and_hesse(m: iminuit.Minuit) -> None:
@@ -117,7 +117,7 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
     values: list[float] = []
 
     def run() -> None:
-        is_final = not objective_of(m).needs_passes  # or else the errors will change
+        is_final = not data_of(m).needs_passes  # or else the errors will change
         if iminuit.Minuit.migrad(m).valid and m.nfit and is_final:
             values.extend(iminuit.Minuit.hesse(m).values)
 
@@ -139,7 +139,7 @@ def adopt(
     state = state_of(m)
     fit = with_checked_errors(m, fit)
     for doubt in fit.doubts:
-        if doubt not in (*announced, *fit.measurement.input_doubts):
+        if doubt not in (*announced, *fit.problem.input_doubts):
             warn(doubt)
     if state.derating is None or behind(state.derating) is not fit:
         state.derating = Derating(fit)

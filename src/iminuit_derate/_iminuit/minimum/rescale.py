@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._facade import behind
 from ..compat import adapter
-from .state import objective_of, state_of
+from .state import data_of, state_of
 
 
 def rescale(m: iminuit.Minuit, errordef: float) -> None:
@@ -54,8 +54,8 @@ def fall_back(m: iminuit.Minuit) -> None:
     """Drop the derating, for the errordef that holds whatever the fit."""
     state_of(m).derating = None
     adapter.set_merrors(m)
-    objective = objective_of(m)
-    bound = objective.bound() if objective.has_blocks else 1.0
+    data = data_of(m)
+    bound = data.bound() if data.has_blocks else 1.0
     adapter.set_errordef(m, 1.0)
     naive = np.array(m.errors)
     adapter.set_errordef(m, bound)

@@ -37,10 +37,10 @@ import numpy as np
 from ..._facade import behind
 from ..._inference import Assessment, Options
 from ..._output import Derating
-from ..._problem import Measurement, Point
+from ..._problem import Point, Problem
 from ..._types import Floats
 from ..compat import adapter
-from ..data import Objective, ObjectiveCost, is_derating
+from ..data import CostData, CostShell, is_derating
 
 NO_DATA = "no data"  # differs from every fingerprint; that of a function is None
 _SAME_COST = 1e-3  # a smaller change of the χ² changes no error
@@ -91,13 +91,13 @@ def is_same_problem(m: iminuit.Minuit) -> bool:
 
 def has_new_data(m: iminuit.Minuit) -> bool:
     """Return whether data, errors or mask have changed since the last minimisation."""
-    return state_of(m).data != objective_of(m).fingerprint()
+    return state_of(m).data != data_of(m).fingerprint()
 
 
 def use_own_errors(m: iminuit.Minuit) -> None:
     """Give the cost this fit's frozen errors again, since another fit may share it."""
     if fit := assessment_of(m):
-        objective_of(m).freeze_as(fit.measurement)
+        data_of(m).freeze_as(fit.problem)
 
 
 def notice_changed_model(m: iminuit.Minuit) -> None:
@@ -130,7 +130,7 @@ def cost_at(m: iminuit.Minuit, values: Floats) -> float:
 def ending_at_best_fit(m: iminuit.Minuit) -> Iterator[None]:
     """Call the user's functions at the fit's values last, for any state they keep."""
     yield
-    if objective_of(m).functions:
+    if data_of(m).functions:
         cost_at(m, np.array(m.values))
 
 
@@ -145,8 +145,8 @@ def has_left_its_minimum(m: iminuit.Minuit) -> bool:
 
 def stock_may_be_stale(m: iminuit.Minuit) -> bool:
     """Return whether a stock Minuit may hold errors and intervals of earlier data."""
-    objective = objective_of(m)
-    return not is_derating(m) and objective.data_read != objective.fingerprint()
+    data = data_of(m)
+    return not is_derating(m) and data.data_read != data.fingerprint()
 
 
 def state_of(m: iminuit.Minuit) -> FitState:
@@ -161,9 +161,9 @@ def assessment_of(m: iminuit.Minuit) -> Assessment | None:
     return behind(derating) if derating and is_same_problem(m) else None
 
 
-def objective_of(m: iminuit.Minuit) -> Objective:
+def data_of(m: iminuit.Minuit) -> CostData:
     """Return what a Minuit minimises."""
-    return behind(cast(ObjectiveCost, adapter.cost_of(m)))
+    return behind(cast(CostShell, adapter.cost_of(m)))
 
 
 def parameters_of(m: iminuit.Minuit) -> Hashable:
@@ -171,9 +171,9 @@ def parameters_of(m: iminuit.Minuit) -> Hashable:
     return tuple(m.values), tuple(m.fixed), tuple(m.limits)
 
 
-def measurement_of(m: iminuit.Minuit) -> Measurement:
+def problem_of(m: iminuit.Minuit) -> Problem:
     """Return the checked data of a fit."""
-    for name, value in objective_of(m).fixed_values():
+    for name, value in data_of(m).fixed_values():
         if name in m.parameters and not (m.fixed[name] and m.values[name] == value):
             raise ValueError(
                 f"An earlier result was fitted with {name!r} fixed to {value!r}, and "
@@ -182,11 +182,9 @@ def measurement_of(m: iminuit.Minuit) -> Measurement:
                 "earlier one with Summary.cost(parameters={...})."
             )
     values = np.array(m.values)
-    objective_of(m).learn_blocks(
-        (values,) if adapter.takes_array(m) else values.tolist()
-    )
+    data_of(m).learn_blocks((values,) if adapter.takes_array(m) else values.tolist())
     use_grad = adapter.gradient_of(m) is not None  # None also after grad=False
-    return objective_of(m).measurement(list(m.fixed), adapter.takes_array(m), use_grad)
+    return data_of(m).problem(list(m.fixed), adapter.takes_array(m), use_grad)
 
 
 def point_of(m: iminuit.Minuit) -> Point:
@@ -194,7 +192,7 @@ def point_of(m: iminuit.Minuit) -> Point:
     scale = m.errordef**0.5 if m.covariance is not None else 1
     free = np.flatnonzero(~np.array(m.fixed))
     curvature = None
-    if objective_of(m).functions and m.covariance is not None:
+    if data_of(m).functions and m.covariance is not None:
         curvature = np.zeros((m.npar, m.npar))
         block = np.ix_(free, free)
         with suppress(np.linalg.LinAlgError):

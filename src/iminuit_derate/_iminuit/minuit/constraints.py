@@ -13,7 +13,7 @@ from ..._problem import Point
 from ..._types import Floats
 from ..._warnings import Doubt
 from ..compat import adapter
-from ..data import Constraint, CostFunction, ObjectiveCost, Removed
+from ..data import Constraint, CostFunction, CostShell, Removed
 
 # A curved likelihood can take this much of a constraint's curvature away again.
 _LEAST_CURVATURE = 0.7
@@ -28,7 +28,7 @@ def old_terms(m: iminuit.Minuit, constraints: Sequence[Any]) -> Removed:
     terms: dict[str, tuple[float, float]] = {}
     doubts: list[Doubt] = []
     for constraint in constraints:
-        inner = behind(constraint) if isinstance(constraint, ObjectiveCost) else None
+        inner = behind(constraint) if isinstance(constraint, CostShell) else None
         if not isinstance(inner, Constraint):
             raise TypeError(
                 f"constraints holds a {type(constraint).__name__}. Give a list of "

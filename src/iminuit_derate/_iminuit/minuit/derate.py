@@ -15,16 +15,16 @@ from ..._output import Derating
 from ..._scipy import scipy
 from ..._warnings import warn
 from ..compat import adapter
-from ..data import Objective, derated_cost
+from ..data import CostData, derated_cost
 from ..minimum import (
     FitState,
     adopt,
     assessment_of,
     confirmed,
+    data_of,
     has_left_its_minimum,
-    measurement_of,
     notice_changed_model,
-    objective_of,
+    problem_of,
     state_of,
     stock_may_be_stale,
 )
@@ -63,8 +63,8 @@ def derate(
     RuntimeError
         If the fit was not run, has failed, or has changed since. It is left as it is.
     """
-    objective = _checked_objective(m)
-    options = objective.options.updated(cl, poi, method)
+    data = _checked_data(m)
+    options = data.options.updated(cl, poi, method)
     options.check_names(m.parameters)
     if isinstance(m, Minuit):
         notice_changed_model(m)
@@ -84,12 +84,10 @@ def derate(
     adapter.attach_state(twin, None)
     twin = copy(twin)
     probe = state_of(m).probe if known else None
-    adapter.attach_state(
-        twin, FitState(options, data=objective.fingerprint(), probe=probe)
-    )
+    adapter.attach_state(twin, FitState(options, data=data.fingerprint(), probe=probe))
     adapter.set_merrors(twin)
     if known:
-        fit = objective.assess(known.measurement, known.linear, options)
+        fit = data.assess(known.problem, known.linear, options)
         announced = set(known.doubts) - set(fit.doubts)
         fit = replace(fit.with_doubts(known.doubts), trusted=known.trusted)
         adopt(twin, fit, [*announced])
@@ -99,7 +97,7 @@ def derate(
         twin.hesse()
     else:
         adapter.set_errordef(twin, 1.0)
-        adopt(twin, confirmed(twin, measurement_of(twin), options, persists=True))
+        adopt(twin, confirmed(twin, problem_of(twin), options, persists=True))
     if (derating := twin.derating) is None:
         raise RuntimeError(
             "The minimum did not hold up when checked. Run MIGRAD again."
@@ -109,7 +107,7 @@ def derate(
 
     if type(m) is iminuit.Minuit:
         m.__class__ = Minuit
-        objective.release(m.errordef)
+        data.release(m.errordef)
     adapter.share_fit(twin, m)
     if not isinstance(m, Minuit):
         _lend_scans(m)
@@ -139,7 +137,7 @@ def _scan(m: iminuit.Minuit, name: str, /, *args: object, **kwds: object) -> obj
         m.__class__ = original
 
 
-def _checked_objective(m: iminuit.Minuit) -> Objective:
+def _checked_data(m: iminuit.Minuit) -> CostData:
     if not isinstance(m, iminuit.Minuit):
         raise TypeError(f"derate takes a Minuit after its fit, not {type(m).__name__}.")
     cost = adapter.cost_of(m)
@@ -149,7 +147,7 @@ def _checked_objective(m: iminuit.Minuit) -> Objective:
             "its best fit is wrong. Use iminuit_derate.Minuit, or put a derated term "
             "first in the sum."
         )
-    return objective_of(m)
+    return data_of(m)
 
 
 def _check_converged(m: iminuit.Minuit) -> None:
@@ -173,7 +171,7 @@ def _minos_levels(m: iminuit.Minuit, least: float) -> dict[str, float]:
     known = state_of(m).minos_levels if was_derated else {}
     # A stock Minuit keeps its intervals when errordef is raised by hand. The lowest
     # errordef that it can have had gives the highest level, which is the safe one.
-    errordef = m.errordef if was_derated else min(m.errordef, objective_of(m).bound())
+    errordef = m.errordef if was_derated else min(m.errordef, data_of(m).bound())
     for name, error in m.merrors.items():
         if m.fixed[name] or not np.isclose(error.min, m.values[name], 1e-9, 0):
             continue  # left over from an earlier fit

@@ -42,7 +42,7 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
 def _migrad(fit: Assessment, values: Mapping[str, float]) -> float:
     """Return the lowest χ² that MIGRAD finds with these values fixed."""
     point = fit.linear.with_steps(fit.linear.point.values)
-    m = iminuit.Minuit(fit.measurement.chi2, point.values, name=point.names)
+    m = iminuit.Minuit(fit.problem.chi2, point.values, name=point.names)
     m.limits = point.limits.tolist()
     m.errors = point.errors
     m.fixed = ~np.isin(np.arange(m.npar), point.free)

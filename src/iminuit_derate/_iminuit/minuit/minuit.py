@@ -17,17 +17,17 @@ from ..._output import Derating, Summary, as_svg, follow_minos, quoted
 from ..._solvers import Quantity
 from ..._warnings import warn
 from ..compat import adapter
-from ..data import ObjectiveCost, derated_cost
+from ..data import CostShell, derated_cost
 from ..minimum import (
     FitState,
     Stage,
     assessment_of,
+    data_of,
     ending_at_best_fit,
     fall_back,
     migrad_and_hesse,
     minimise,
     notice_changed_model,
-    objective_of,
     rescale_by_hand,
     stage,
     state_of,
@@ -108,7 +108,7 @@ class Minuit(Scans):
         """
         if not isinstance(m, iminuit.Minuit) or m.fmin is None:
             raise ValueError("m must be a Minuit after its fit. Run m.migrad() first.")
-        if isinstance(adapter.cost_of(m), ObjectiveCost):
+        if isinstance(adapter.cost_of(m), CostShell):
             raise ValueError(
                 "The cost of m is derated already. Call derate(m) instead."
             )
@@ -146,7 +146,7 @@ class Minuit(Scans):
         if not value > 0:
             raise ValueError(f"errordef={value} must be a positive number")
         fit = assessment_of(self)
-        if value == 0.5 and objective_of(self).functions:
+        if value == 0.5 and data_of(self).functions:
             warn(
                 "errordef=0.5 belongs to the cost, whose value is in units of χ²: wrap "
                 "a negative log-likelihood as DeratedCost(nll, errordef=0.5)."
@@ -154,7 +154,7 @@ class Minuit(Scans):
         if self.fmin is None:  # there are no errors yet, and the fit sets it
             needed = value
         else:
-            needed = fit.errordef if fit else objective_of(self).bound()
+            needed = fit.errordef if fit else data_of(self).bound()
         if needed / EQUAL <= value <= needed * EQUAL:
             value = needed  # it was typed from the report
         elif value < needed:

@@ -23,7 +23,7 @@ from ..._inference import (
     reweight,
 )
 from ..._output import gains_table
-from ..._problem import Measurement, Point, Term
+from ..._problem import Point, Problem, Term
 from ..._solvers import (
     Linearisation,
     Quantity,
@@ -34,11 +34,11 @@ from ..._solvers import (
 )
 from ..._types import Arguments, Floats
 from ..compat import adapter
-from ..data import Objective, ObjectiveCost, Summand
+from ..data import CostData, CostShell, Summand
 from .from_fit import fit_like
 
 
-class _Frozen(Objective):
+class _Frozen(CostData):
     """The reweighted χ² of data that no later edit reaches."""
 
     def __init__(
@@ -52,7 +52,7 @@ class _Frozen(Objective):
         super().__init__(new.options)
         self.origin = origin
         self._functions = functions
-        self.weighted = new.measurement
+        self.weighted = new.problem
         self.gains = gains_table(origin, new, target)
         if callable(target):
             slopes = one_estimate(origin.linear, target).slopes[:, 0]
@@ -88,9 +88,9 @@ class _Frozen(Objective):
     def bound(self) -> float:
         return self.weighted.coupling.model_free_bound
 
-    def measurement(
+    def problem(
         self, fixed: Sequence[bool], array_call: bool, use_grad: bool
-    ) -> Measurement:
+    ) -> Problem:
         point = self.origin.linear.point
         released = np.setdiff1d(np.flatnonzero(np.logical_not(fixed)), point.free)
         if len(released):
@@ -102,14 +102,14 @@ class _Frozen(Objective):
         return self.weighted
 
     def assess(
-        self, measurement: Measurement, linear: Linearisation, options: Options
+        self, problem: Problem, linear: Linearisation, options: Options
     ) -> Assessment:
-        fit = assess(measurement, linear, options)
+        fit = assess(problem, linear, options)
         origin = self.origin
         is_same = _constraints(linear.point) == _constraints(origin.linear.point)
         plain_options = replace(options, poi=origin.options.poi)
         if not is_same or plain_options != origin.options:
-            plain = origin.measurement
+            plain = origin.problem
             best = descend(plain, weighted_as(plain, linear)).linear
             origin = assess_factors(plain, best, plain_options)
         doubts = [*self.doubts, *doubts_about_test(origin)]
@@ -123,14 +123,14 @@ def _constraints(point: Point) -> Hashable:
     return tuple(point.free), tuple(fixed), tuple(point.limits.flat)
 
 
-class ReweightedCost(ObjectiveCost, Cost):
+class ReweightedCost(CostShell, Cost):
     """The cost of a reweighted fit. `original` is a private copy of the user's."""
 
     _inner: _Frozen
 
-    def __init__(self, original: Cost, objective: _Frozen) -> None:
+    def __init__(self, original: Cost, data: _Frozen) -> None:
         self.original = original
-        self._inner = objective
+        self._inner = data
         Cost.__init__(self, describe(original, annotations=True), 0)
 
     def visualize(self, args: ArrayLike, *more: object, **kwds: object) -> object:
@@ -160,11 +160,11 @@ def reweighted(
     point = new.linear.with_steps(new.linear.point.values)
     in_one = adapter.takes_array(m)
     least = cost(values) if in_one else cost(*values.tolist())
-    objective = _Frozen(origin, new, target, least, behind(cost).functions)
-    best = fit_like(m, ReweightedCost(cost, objective), make)
+    data = _Frozen(origin, new, target, least, behind(cost).functions)
+    best = fit_like(m, ReweightedCost(cost, data), make)
     best.values = point.values
     best.errors = point.errors
-    if new.measurement.unweighted or best.hesse().derating is None:
+    if new.problem.unweighted or best.hesse().derating is None:
         best.migrad()
     if best.derating is None:
         raise RuntimeError("The reweighted fit has failed. Quote the unweighted one.")
@@ -175,7 +175,7 @@ def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
     """Return the unweighted cost and its assessment, apart from the user's objects."""
     if fit.unweighted:
         return cost.original, fit.unweighted
-    plain = fit.measurement
+    plain = fit.problem
     shared = [
         *behind(cost).unchanging(),
         plain.coupling,
@@ -186,4 +186,4 @@ def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
     cost, plain = deepcopy((cost, plain), {id(part): part for part in shared})
     if fit.linear.wrong_gradient:
         plain.has_gradient = False
-    return cost, replace(fit, measurement=plain)
+    return cost, replace(fit, problem=plain)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._formatting import listed
-from ..._problem import Measurement, attempt
+from ..._problem import Problem, attempt
 from ..._solvers import LinearFit, Linearisation, has_own_minimum
 from ..._types import Flags, Floats
 from ..._warnings import Doubt
@@ -17,7 +17,7 @@ _RUNAWAY = 1e12  # no likelihood's constant is as large as this
 _DOWNWARDS = 0.3  # a block's negative curvature that is worth a warning
 
 
-def check_signs(measurement: Measurement, linear: Linearisation) -> None:
+def check_signs(problem: Problem, linear: Linearisation) -> None:
     """Refuse a block of costs that is no χ²: it curves downwards, and has no minimum.
 
     A small sample's likelihood can curve downwards too, far from its own minimum.
@@ -27,33 +27,31 @@ def check_signs(measurement: Measurement, linear: Linearisation) -> None:
     lowest, highest = linear.stand_ins.extremes.T
     downwards = (lowest < -_FAINT) & (highest < -_FAINT * lowest)
     for block in np.flatnonzero(downwards):
-        rows = np.isin(np.arange(len(linear.residuals)), measurement.part_rows[block])
-        downwards[block] = not has_own_minimum(measurement, linear, rows)
-    _refuse_downwards(measurement, downwards)
+        rows = np.isin(np.arange(len(linear.residuals)), problem.part_rows[block])
+        downwards[block] = not has_own_minimum(problem, linear, rows)
+    _refuse_downwards(problem, downwards)
 
 
-def check_bounded(measurement: Measurement, values: Floats, cost: float) -> None:
+def check_bounded(problem: Problem, values: Floats, cost: float) -> None:
     """Refuse such a block in a fit that has run away with it, to this cost."""
     if not cost < -_RUNAWAY:
         return
-    parts = attempt(lambda at: np.nan_to_num(measurement.parts(at)), values)
+    parts = attempt(lambda at: np.nan_to_num(problem.parts(at)), values)
     if parts is not None:
-        _refuse_downwards(measurement, parts < -_RUNAWAY)
+        _refuse_downwards(problem, parts < -_RUNAWAY)
 
 
-def _refuse_downwards(measurement: Measurement, blocks: Flags) -> None:
+def _refuse_downwards(problem: Problem, blocks: Flags) -> None:
     if blocks.any():
         raise ValueError(
-            f"Block {measurement.part_names[blocks.argmax()]!r} only curves downwards, "
+            f"Block {problem.part_names[blocks.argmax()]!r} only curves downwards, "
             "so it is no χ² or negative log-likelihood. If it is +ln L, change its "
             "sign. If it is only a part of one, such as a normalisation, give both the "
             "same label. If the function returns pulls, pass residuals=True."
         )
 
 
-def doubts_about_costs(
-    measurement: Measurement, linear: Linearisation
-) -> Iterator[Doubt]:
+def doubts_about_costs(problem: Problem, linear: Linearisation) -> Iterator[Doubt]:
     """Yield doubts about blocks whose Hessians may not tell how they fluctuate."""
     if linear.stand_ins is None:
         return
@@ -69,7 +67,7 @@ def doubts_about_costs(
             )
         )
         return
-    names = measurement.part_names
+    names = problem.part_names
     lowest, highest = linear.stand_ins.extremes.T
     if (lowest < -_DOWNWARDS).any():
         blocks = [names[i] for i in np.flatnonzero(lowest < -_DOWNWARDS)]
@@ -83,7 +81,7 @@ def doubts_about_costs(
                 "Look at m.tension(), and quote MINOS intervals.",
             )
         )
-    is_flat = (lowest == 0) & (highest == 0) & _is_all_free(measurement, linear)
+    is_flat = (lowest == 0) & (highest == 0) & _is_all_free(problem, linear)
     if is_flat.any():
         blocks = [names[i] for i in np.flatnonzero(is_flat)]
         yield (
@@ -98,10 +96,10 @@ def doubts_about_costs(
         )
 
 
-def _is_all_free(measurement: Measurement, linear: LinearFit) -> Flags:
+def _is_all_free(problem: Problem, linear: LinearFit) -> Flags:
     """Return for each block of costs whether nothing that it may take is fixed."""
     flags = [
         np.full(len(term.part_names), np.isin(term.positions, linear.point.free).all())
-        for term in measurement.terms
+        for term in problem.terms
     ]
     return np.concatenate(flags)

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._formatting import listed
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import Linearisation
 from ..._warnings import Doubt
 
 
-def merged_nuisances(measurement: Measurement) -> Iterator[Doubt]:
+def merged_nuisances(problem: Problem) -> Iterator[Doubt]:
     """Yield a doubt if earlier results share a name that may mean two things."""
-    earlier = [term.inherited for term in measurement.terms]
+    earlier = [term.inherited for term in problem.terms]
     counts = Counter(name for own in earlier for name in own.parameters)
     shared = {name for own in earlier for name in own.unsure if counts[name] > 1}
     if shared:
@@ -32,14 +32,12 @@ def merged_nuisances(measurement: Measurement) -> Iterator[Doubt]:
         )
 
 
-def constrained_twice(
-    measurement: Measurement, linear: Linearisation
-) -> Iterator[Doubt]:
+def constrained_twice(problem: Problem, linear: Linearisation) -> Iterator[Doubt]:
     """Yield a doubt if another term repeats a constraint's value and error."""
     point = linear.point
     seen: Counter[tuple[int, float, float]] = Counter()
     constrained = set()
-    for term, rows in zip(measurement.terms, measurement.rows, strict=True):
+    for term, rows in zip(problem.terms, problem.rows, strict=True):
         if term.inputs is None or len(term.inputs) > len(point.values):
             continue
         own = set()

@@ -13,7 +13,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import Linearisation, weighted_as
 from ..._types import Floats
 from ..._warnings import Doubt
@@ -26,7 +26,7 @@ _MOST_SCATTER = 0.9  # of the curvature; beyond it, the estimate of N means noth
 
 def blur(fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt if bias and scatter from errors in x exceed the quoted errors."""
-    plain = fit.measurement.unweighted or fit.measurement
+    plain = fit.problem.unweighted or fit.problem
     ahead = plain.blurred(1)
     if ahead is plain or not len(fit.linear.response):
         return
@@ -57,7 +57,7 @@ def blur(fit: Assessment) -> Iterator[Doubt]:
 
 
 def _from_scatter(
-    blurred: Measurement, linear: Linearisation, there: Floats, response: Floats
+    blurred: Problem, linear: Linearisation, there: Floats, response: Floats
 ) -> Floats:
     """Return the variance that false leverage hides, given the blurred prediction."""
     point = linear.point
@@ -73,7 +73,7 @@ def _from_scatter(
     return np.asarray(growth @ (directions.T @ response) ** 2)
 
 
-def _usable(blurred: Measurement, linear: Linearisation, change: Floats) -> Floats:
+def _usable(blurred: Problem, linear: Linearisation, change: Floats) -> Floats:
     """Return how a change of the prediction moves the residuals; 0 where it is NaN."""
     usable = np.isfinite(change) & ~blurred.in_part
     return blurred.stretched(linear.prediction, np.where(usable, change, 0))

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..._inputs import chi2_quantile, describe_level, tail_probability
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import LinearFit, Linearisation, weighted_as
 from ..._types import Flags, Floats
 from ..._warnings import Doubt
@@ -23,7 +23,7 @@ def near_limit(linear: LinearFit, errordef: Floats | float) -> Flags:
 
 
 def doubts(
-    measurement: Measurement,
+    problem: Problem,
     linear: Linearisation,
     errordef: float,
     factors: Floats,
@@ -32,11 +32,11 @@ def doubts(
     """Yield doubts if a linear model is doubtful out to the level `cl`."""
     listed = linear.point.listed
     errordefs = np.full(len(factors), errordef)
-    if (measurement.shares != 1).any():
+    if (problem.shares != 1).any():
         # What only a block with a tiny share measures has a far smaller error.
         errordefs = factors
-    check = "" if measurement.without_data else ", or check the coverage with run_toys"
-    if not measurement.residual_map.is_solved(linear.prediction - measurement.observed):
+    check = "" if problem.without_data else ", or check the coverage with run_toys"
+    if not problem.residual_map.is_solved(linear.prediction - problem.observed):
         yield (
             Doubt(
                 "unsolved sides",
@@ -62,7 +62,7 @@ def doubts(
     sigmas = max(chi2_quantile(1, tail_probability(cl)), 1) ** 0.5
     curved = np.zeros(len(near), bool)
     for i in np.flatnonzero(~near & ~linear.undetermined).tolist():
-        valley = Valley(measurement, linear, i)
+        valley = Valley(problem, linear, i)
         for error in (errordefs[i] ** 0.5, -(errordefs[i] ** 0.5)):
             # A model may have no value as far out as cl, but must at one error.
             verdict = valley.is_curved(sigmas * error)
@@ -71,7 +71,7 @@ def doubts(
             if verdict:
                 curved[i] = True
                 break
-    changing = _errors_change(measurement, linear, sigmas * np.sqrt(errordefs), ~near)
+    changing = _errors_change(problem, linear, sigmas * np.sqrt(errordefs), ~near)
     if changing.any():
         yield (
             Doubt(
@@ -100,11 +100,11 @@ def doubts(
 
 
 def _errors_change(
-    measurement: Measurement, linear: Linearisation, reaches: Floats, asked: Flags
+    problem: Problem, linear: Linearisation, reaches: Floats, asked: Flags
 ) -> Flags:
     """Return whose error is far larger if the truth is `reaches` errors away."""
     changing = np.zeros(len(asked), bool)
-    plain = measurement.unweighted or measurement
+    plain = problem.unweighted or problem
     if not plain.follows_model:
         return changing
     here = weighted_as(plain, linear).errors

@@ -12,13 +12,13 @@ from ..assessment import Assessment
 
 def outside_their_inputs(fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt on each average that lies outside the values it averages."""
-    linear, measurement = fit.linear, fit.measurement
-    if any(term.inputs is None for term in measurement.terms):
+    linear, problem = fit.linear, fit.problem
+    if any(term.inputs is None for term in problem.terms):
         return
     point = linear.point
     columns = point.values[point.free], linear.jacobian.T, fit.assumed_errors
     for name, value, slopes, error in zip(fit.factors, *columns, strict=True):
-        inputs = measurement.observed[slopes != 0]
+        inputs = problem.observed[slopes != 0]
         is_average = len(inputs) > 1 and (linear.prediction[slopes != 0] == value).all()
         if (
             is_average

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._covariance import Component, factorise
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import weighted_as
 from ..._types import Floats, Indices
 from ..._warnings import Doubt
@@ -25,12 +25,12 @@ _NEGLIGIBLE = 0.05  # the move is about the source's fraction times the χ²
 
 def peelle(fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt if errors taken from the data have moved the best fit."""
-    measurement, linear = fit.measurement, fit.linear
-    if measurement.unweighted:
+    problem, linear = fit.problem, fit.linear
+    if problem.unweighted:
         return
-    terms = list(measurement.terms)
+    terms = list(problem.terms)
     titles = []
-    for t, (term, rows) in enumerate(zip(terms, measurement.rows, strict=True)):
+    for t, (term, rows) in enumerate(zip(terms, problem.rows, strict=True)):
         if term.inputs is None or any(c.is_constraint for c in term.errors.components):
             continue
         prediction = linear.prediction[rows]
@@ -52,7 +52,7 @@ def peelle(fit: Assessment) -> Iterator[Doubt]:
                 terms[t] = replace(term, errors=errors)
     if not titles:
         return
-    cured = weighted_as(Measurement(terms, measurement.array_call), linear)
+    cured = weighted_as(Problem(terms, problem.array_call), linear)
     moves = np.abs(cured.goal @ cured.response - linear.goal @ linear.response)
     moved = moves > _MOVED * fit.assumed_errors
     if moved.any():

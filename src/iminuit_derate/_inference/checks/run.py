@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import Linearisation
 from ..._warnings import Doubt
 from ..assessment import Assessment, assess_factors
@@ -22,25 +22,23 @@ from .singular_ranges import extrapolation
 from .undetermined import degeneracies
 
 
-def assess(
-    measurement: Measurement, linear: Linearisation, options: Options
-) -> Assessment:
+def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessment:
     """Derate a fit at its minimum, and note what is doubtful."""
-    fit = assess_factors(measurement, linear, options)
-    check_signs(measurement, linear)
+    fit = assess_factors(problem, linear, options)
+    check_signs(problem, linear)
     factors = np.array(list(fit.factors.values()))
     return fit.with_doubts(
         [
-            *nothing_to_derate(measurement),
-            *doubts_about_costs(measurement, linear),
+            *nothing_to_derate(problem),
+            *doubts_about_costs(problem, linear),
             *degeneracies(linear),
-            *doubts(measurement, linear, fit.errordef, factors, options.cl),
+            *doubts(problem, linear, fit.errordef, factors, options.cl),
             *extrapolation(fit),
             *peelle(fit),
             *blur(fit),
             *doubts_about_test(fit),
-            *merged_nuisances(measurement),
-            *constrained_twice(measurement, linear),
+            *merged_nuisances(problem),
+            *constrained_twice(problem, linear),
         ]
     )
 
@@ -48,7 +46,7 @@ def assess(
 def quiet_doubts(fit: Assessment) -> Iterator[Doubt]:
     """Yield the doubts that a reader should see, but that need no warning."""
     yield from outside_their_inputs(fit)
-    if fit.measurement.admissible.groups:
+    if fit.problem.admissible.groups:
         yield from past_level(fit.gof, fit.options)
     if fit.replaced:
         yield Doubt(

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from ..._covariance import Factorisation, factorise
 from ..._linalg import is_positive
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import estimates, weighted_as
 from ..._warnings import Doubt
 from ..assessment import Assessment, worst_errors
@@ -27,10 +27,10 @@ def extrapolation(fit: Assessment) -> Iterator[Doubt]:
     if all(is_positive(t.assumed, _NEARLY_SINGULAR) for t in admissible.ties.ties):
         return
     try:
-        terms = [replace(t, errors=_unknowing(t.errors)) for t in fit.measurement.terms]
+        terms = [replace(t, errors=_unknowing(t.errors)) for t in fit.problem.terms]
     except ValueError:  # its parts are no covariances without their known entries
         return
-    plain = weighted_as(Measurement(terms, fit.measurement.array_call), linear)
+    plain = weighted_as(Problem(terms, fit.problem.array_call), linear)
     for name in fit.poi:
         error = fit.errors[fit.positions([name])[0]]
         (unknowing,) = worst_errors(plain, estimates(plain, name))

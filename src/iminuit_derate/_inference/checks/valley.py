@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._problem import Measurement, attempt
+from ..._problem import Problem, attempt
 from ..._scipy import scipy
 from ..._solvers import Linearisation, Secant
 from ..._types import Floats
@@ -35,10 +35,8 @@ _FORWARD = 1e-4  # errors: the step of a new Jacobian, which needs few digits
 class Valley:
     """The valley along which the other free parameters follow one of them."""
 
-    def __init__(
-        self, measurement: Measurement, linear: Linearisation, index: int
-    ) -> None:
-        self.measurement = measurement
+    def __init__(self, problem: Problem, linear: Linearisation, index: int) -> None:
+        self.problem = problem
         self.linear = linear
         self.index = index
         error = linear.errors[index]
@@ -65,12 +63,12 @@ class Valley:
         if linear.stand_ins:
             # A profile would cost new Hessians. The χ² along the straight valley is at
             # least as high, and only far higher if the valley bends away.
-            rise = self.measurement.chi2(linear.point.moved(step)) - linear.chi2
+            rise = self.problem.chi2(linear.point.moved(step)) - linear.chi2
             ratio = (math.sqrt(max(rise, 0)) + linear.noise) / abs(reach)
             return None if rise == np.inf else not TOO_FLAT < ratio < _BENT
-        output = attempt(self.measurement.predict, linear.point.moved(step))
+        output = attempt(self.problem.predict, linear.point.moved(step))
         missed = (
-            linear.missed_by(self.measurement, step, output) - 2 * linear.noise
+            linear.missed_by(self.problem, step, output) - 2 * linear.noise
         ) / abs(reach)
         if missed < _NEARLY_STRAIGHT:
             return False
@@ -84,13 +82,13 @@ class Valley:
     def _pulls(self, output: Floats | None) -> Floats | None:
         if output is None:
             return None
-        pulls = self.measurement.pulls(output)
+        pulls = self.problem.pulls(output)
         return pulls if np.abs(pulls).max() < 1e100 else None
 
     def _at(self, reach: float, offset: Floats) -> Floats | None:
         """Return the pulls at an offset across the valley, if the model has a value."""
         values = self.linear.point.moved(reach * self._along + self._across @ offset)
-        return self._pulls(attempt(self.measurement.predict, values))
+        return self._pulls(attempt(self.problem.predict, values))
 
     def _start(
         self, reach: float, output: Floats | None

@@ -26,9 +26,9 @@ from functools import cached_property
 from ..._statistics import Spectrum, sf
 from ..common import (
     ColumnProblem,
-    Problem,
     Quantile,
     RowProblem,
+    SearchProblem,
     Space,
     Target,
     has_columns,
@@ -62,7 +62,7 @@ class Bounds:
         dense = points <= limit and points * self.admissible.variables <= _MAX_LOADS
         return variables <= limit or dense
 
-    def pose(self, limit: int) -> Problem | None:
+    def pose(self, limit: int) -> SearchProblem | None:
         """Return the problem, or None for residuals beyond so many variables."""
         if any(group.relaxed for group in self.admissible.groups):
             return None
@@ -73,7 +73,7 @@ class Bounds:
         return row_problem(self.space) if small or not self.space.complement else None
 
     @cached_property
-    def problem(self) -> Problem | None:
+    def problem(self) -> SearchProblem | None:
         """The problem that a search works on, unless it is too large."""
         return self.pose(_MAX_POSED)
 

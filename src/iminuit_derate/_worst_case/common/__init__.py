@@ -3,9 +3,9 @@
 from .admm import MAX_STEP_WORK, RELAXATION, Splitting, work_of
 from .problem import (
     ColumnProblem,
-    Problem,
     Push,
     RowProblem,
+    SearchProblem,
     has_columns,
     row_problem,
     steer,

@@ -216,7 +216,7 @@ class ColumnProblem:
         return Push(scores, pull, unfitted * np.einsum("sij,sij->si", weighted, rows))
 
 
-Problem = RowProblem | ColumnProblem
+SearchProblem = RowProblem | ColumnProblem
 
 
 def steer(matrix: Floats, passive: Spectrum, target: Target) -> tuple[Floats, Floats]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..._linalg import eigh, members, ranks
 from ..._types import Flags, Floats, Indices
-from ..common import Problem, RowProblem, Scenario, Target
+from ..common import RowProblem, Scenario, SearchProblem, Target
 from .effort import MAX_WORK, Effort, work
 
 _PADDED = 6  # blocks with up to so many rows share one array
@@ -73,7 +73,7 @@ class Polar:
 
 
 def ascend(
-    problem: Problem,
+    problem: SearchProblem,
     target: Target,
     sources: int,
     hint: Scenario | None,
@@ -148,7 +148,11 @@ def _flip(moved: Floats, rows: Floats, gains: Floats) -> Indices:
 
 
 def starts(
-    problem: Problem, allowed: Flags, count: int, hint: Scenario | None, polar: Polar
+    problem: SearchProblem,
+    allowed: Flags,
+    count: int,
+    hint: Scenario | None,
+    polar: Polar,
 ) -> Floats:
     """Return starting points: the hint, layers, and random ones of several kinds."""
     rng = np.random.default_rng(SEED)

@@ -29,10 +29,10 @@ from ..bounds import Bounds
 from ..common import (
     MAX_STEP_WORK,
     ColumnProblem,
-    Problem,
     Quantile,
     RowProblem,
     Scenario,
+    SearchProblem,
     Space,
     Target,
 )
@@ -122,7 +122,7 @@ class Search:
         search = PatternSearch(problem)
         return None if search.is_thin else search
 
-    def _all_unknown(self, problem: Problem, target: Target) -> Found | None:
+    def _all_unknown(self, problem: SearchProblem, target: Target) -> Found | None:
         """Search among unknown correlations; None if it is too large."""
         if isinstance(problem, RowProblem) and problem.rank == 1:
             return self._best(problem, target, [aligned(problem)])
@@ -179,7 +179,7 @@ class Search:
         return max(best, self._best(problem, target, [climbed]), key=_value)
 
     def _best(
-        self, problem: Problem, target: Target, scenarios: list[Scenario | None]
+        self, problem: SearchProblem, target: Target, scenarios: list[Scenario | None]
     ) -> Found:
         """Return the worst of some scenarios and of the assumed covariance."""
         found = [Found(target.value(problem.spectrum(s)), s) for s in scenarios if s]
@@ -195,7 +195,7 @@ def _widened(found: Found | None) -> Scenario | None:
     return widened(found.scenario) if found and found.scenario else None
 
 
-def _greedy_is_feasible(problem: Problem) -> bool:
+def _greedy_is_feasible(problem: SearchProblem) -> bool:
     """Return whether the paper's algorithm fits into memory and a few seconds."""
     alignment = problem.alignment
     counts = np.bincount(alignment.group, alignment.active)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._statistics import Spectrum
-from ..common import ColumnProblem, Problem, Quantile, RowProblem, Target
+from ..common import ColumnProblem, Quantile, RowProblem, SearchProblem, Target
 
 MAX_WORK = 1.5e9  # operations in one step of one start
 _BUDGET = 1e7  # operations in one step of all starts
@@ -41,14 +41,14 @@ class Effort(NamedTuple):
     ceiling: float = np.inf  # as does this score, which is not expected to be beaten
 
 
-def work(problem: Problem, sources: int) -> float:
+def work(problem: SearchProblem, sources: int) -> float:
     """Return the rough number of operations in one step of one start."""
     rows = problem.explicit.astype(float)
     return problem.work(sources) + float((rows * (rows + 6)) @ (3 * rows + sources))
 
 
 def effort_for(
-    problem: Problem,
+    problem: SearchProblem,
     target: Target,
     sources: int,
     reached: float,
@@ -60,7 +60,7 @@ def effort_for(
 
 
 def _in_tail(
-    problem: Problem,
+    problem: SearchProblem,
     target: Target,
     sources: int,
     reached: float,
@@ -82,7 +82,7 @@ def _in_tail(
 
 
 def _near_bulk(
-    problem: Problem,
+    problem: SearchProblem,
     target: Target,
     sources: int,
     reached: float,
@@ -123,7 +123,7 @@ def _is_met(
     return bool(is_near and reached > target.value(hope) * (1 - tolerance))
 
 
-def _ladder(problem: Problem, sources: int) -> list[int]:
+def _ladder(problem: SearchProblem, sources: int) -> list[int]:
     """Return growing numbers of sources, as far as they are affordable."""
     ladder = [sources]
     while sources < problem.most_sources and not problem.is_mostly_passive(sources):
@@ -134,7 +134,7 @@ def _ladder(problem: Problem, sources: int) -> list[int]:
     return ladder
 
 
-def _starts(problem: Problem, sources: int) -> int:
+def _starts(problem: SearchProblem, sources: int) -> int:
     """Return how many starts the local maxima call for, within the budget.
 
     They multiply with the model's directions, and with blocks too small to turn.

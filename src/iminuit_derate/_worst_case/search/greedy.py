@@ -15,13 +15,13 @@ import numpy as np
 from ..._linalg import ranks
 from ..._scipy import scipy
 from ..._types import Flags, Floats, Indices
-from ..common import Alignment, ColumnProblem, Problem, Scenario
+from ..common import Alignment, ColumnProblem, Scenario, SearchProblem
 
 _CHUNK = 1024
 _DENSE_ENTRIES = 100_000  # of G; up to here a sparse matrix is not worth building
 
 
-def greedy(problem: Problem) -> Scenario:
+def greedy(problem: SearchProblem) -> Scenario:
     """Return the paper's nightmare scenario."""
     alignment = problem.alignment
     residual = isinstance(problem, ColumnProblem)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._covariance import Coupling, Factorisation, Knowledge, find_groups
 from ..._inference import EQUAL, Assessment, Options, assess
-from ..._problem import Measurement, Term
+from ..._problem import Problem, Term
 from ..._solvers import Linearisation
 from ..._types import Arguments, Floats
 from ..._warnings import warn
@@ -55,7 +55,7 @@ class Summand(Protocol):
         return None
 
 
-class Objective(Summand, ABC):
+class CostData(Summand, ABC):
     """What is behind a derated cost: one data set, or a sum."""
 
     def __init__(self, options: Options) -> None:
@@ -78,20 +78,20 @@ class Objective(Summand, ABC):
         """The terms that are the user's own functions."""
         return []
 
-    def measurement(
+    def problem(
         self, fixed: Sequence[bool], array_call: bool, use_grad: bool
-    ) -> Measurement:
+    ) -> Problem:
         """Return the checked data of a fit, which holds these parameters fixed."""
         terms = self.terms(len(fixed))
         if not use_grad:
             terms = [replace(term, gradient=None) for term in terms]
-        return Measurement(terms, array_call)
+        return Problem(terms, array_call)
 
     def assess(
-        self, measurement: Measurement, linear: Linearisation, options: Options
+        self, problem: Problem, linear: Linearisation, options: Options
     ) -> Assessment:
         """Derate a fit at its minimum."""
-        return assess(measurement, linear, options)
+        return assess(problem, linear, options)
 
     def errordef(self) -> float:
         """Return the model-free bound, and note that a stock Minuit may hold it."""
@@ -118,9 +118,9 @@ class Objective(Summand, ABC):
                     "that, or use iminuit_derate.Minuit, which does."
                 )
 
-    def freeze_as(self, measurement: Measurement) -> None:
-        """Make the χ² that of a measurement, if its errors follow the model."""
-        self.freeze(term for term in measurement.terms if term.follows_model)
+    def freeze_as(self, problem: Problem) -> None:
+        """Make the χ² that of a problem, if its errors follow the model."""
+        self.freeze(term for term in problem.terms if term.follows_model)
 
     def release(self, errordef: float) -> None:
         """Note that a stock Minuit with this errordef has become a derating one."""
@@ -136,7 +136,7 @@ class Objective(Summand, ABC):
             )
 
 
-class Derated(Objective):
+class Derated(CostData):
     """One term whose correlations are partly unknown: a data set, or a function."""
 
     has_options = True  # otherwise it has no say in those of a sum

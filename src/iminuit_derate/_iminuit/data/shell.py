@@ -13,16 +13,16 @@ from ..._covariance import block_chi2
 from ..._facade import Facade
 from ..._inference import REJECTED
 from ..._inputs import as_floats
-from ..._problem import Measurement
+from ..._problem import Problem
 from ..._solvers import frozen_at
 from ..._statistics import CombinedTest, Statistic, combine_tests
 from ..._types import Arguments, Floats
 from ..._warnings import warn
-from .objective import Objective
+from .cost_data import CostData
 
 
-class ObjectiveCost(Facade[Objective]):
-    """An iminuit cost whose value, gradient and errordef come from an `Objective`."""
+class CostShell(Facade[CostData]):
+    """An iminuit cost whose value, gradient and errordef come from an `CostData`."""
 
     verbose: int
 
@@ -44,7 +44,7 @@ class ObjectiveCost(Facade[Objective]):
         """The model-free bound: the errordef that holds for any model and level."""
         return self._inner.errordef()
 
-    def _sum_type(self) -> Callable[..., ObjectiveCost] | None:
+    def _sum_type(self) -> Callable[..., CostShell] | None:
         """Return the class of sums that hold this cost, if it can be added."""
         return None
 
@@ -94,15 +94,13 @@ class ObjectiveCost(Facade[Objective]):
             )
         vector = vector.ravel()
         self._inner.learn_blocks((vector,) if array_call else vector.tolist())
-        measurement = frozen_at(
-            Measurement(self._inner.terms(vector.size), array_call), vector
-        )
-        residuals = measurement.residuals(measurement.checked_prediction(vector))
-        parts = measurement.parts(vector)
-        measurement.check_no_nan()
-        if reason := measurement.why_untested(parts):
+        problem = frozen_at(Problem(self._inner.terms(vector.size), array_call), vector)
+        residuals = problem.residuals(problem.checked_prediction(vector))
+        parts = problem.parts(vector)
+        problem.check_no_nan()
+        if reason := problem.why_untested(parts):
             raise ValueError(f"There is no test of this cost: {reason}.")
-        data = measurement.tested(residuals, np.empty((len(residuals), 0)), parts)
+        data = problem.tested(residuals, np.empty((len(residuals), 0)), parts)
         if data.only_total:
             raise ValueError(
                 f"There is no test of this cost: it needs the {data.only_total[0]} of "
@@ -126,11 +124,9 @@ def overrides(cost: Cost, name: str) -> bool:
 
 def check_not_flattened(cost: Cost, as_term: bool = False) -> None:
     """Refuse a subclass whose own value or errordef would be ignored."""
-    if isinstance(cost, ObjectiveCost | CostSum):
+    if isinstance(cost, CostShell | CostSum):
         names = ["errordef", "_errordef", "_value", "_pred"]
-        if isinstance(cost, CostSum) and (
-            as_term or not isinstance(cost, ObjectiveCost)
-        ):
+        if isinstance(cost, CostSum) and (as_term or not isinstance(cost, CostShell)):
             names.append("__call__")
         if own := [name for name in names if overrides(cost, name)]:
             raise ValueError(
@@ -140,14 +136,14 @@ def check_not_flattened(cost: Cost, as_term: bool = False) -> None:
             )
 
 
-def derated_cost(cost: Cost) -> ObjectiveCost:
+def derated_cost(cost: Cost) -> CostShell:
     """Return a cost as a derated one: a stock sum with derated terms is rebuilt."""
     check_not_flattened(cost)
-    if isinstance(cost, ObjectiveCost):
+    if isinstance(cost, CostShell):
         return cost
     items = list(cost) if isinstance(cost, CostSum) else []
     for item in items:
-        if isinstance(item, ObjectiveCost) and (make_sum := item._sum_type()):  # noqa: SLF001
+        if isinstance(item, CostShell) and (make_sum := item._sum_type()):  # noqa: SLF001
             return make_sum(*items)
     raise TypeError(
         f"{type(cost).__name__} does not say which correlations are unknown, so it "
