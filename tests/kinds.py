@@ -19,7 +19,7 @@ from iminuit_derate import (
     derate,
 )
 
-X = np.tile(np.linspace(0.2, 4, 5), 3)
+X = np.linspace(0.2, 4, 15).reshape(5, 3).T.ravel()
 BLOCKS = np.repeat(["A", "B", "C"], 5)
 ERROR = np.repeat([0.2, 0.3, 0.25], 5)
 SAME = BLOCKS[:, None] == BLOCKS

@@ -6,6 +6,7 @@
 The second form also lists what has changed.
 """
 
+import difflib
 import json
 import sys
 import warnings
@@ -62,6 +63,13 @@ def is_same(old, new):
     return np.allclose(old, new, rtol=TOLERANCE, atol=0, equal_nan=True)
 
 
+def change(old, new):
+    if isinstance(old, str) and isinstance(new, str):
+        lines = difflib.ndiff(old.split("\n"), new.split("\n"))
+        return " ".join(" ".join(line.split()) for line in lines if line[0] in "+-")
+    return f"{old} became {new}"
+
+
 if __name__ == "__main__":
     fits = {f"{k}, seed {s}": record(k, s) for k in KINDS for s in range(SEEDS)}
     Path(sys.argv[1]).write_text(json.dumps(fits))
@@ -69,4 +77,4 @@ if __name__ == "__main__":
         for fit, answers in json.loads(Path(path).read_text()).items():
             for question, old in answers.items():
                 if not is_same(old, fits[fit][question]):
-                    print(f"{fit}, {question}: {old} became {fits[fit][question]}")
+                    print(f"{fit}, {question}: {change(old, fits[fit][question])}")

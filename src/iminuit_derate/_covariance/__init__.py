@@ -47,7 +47,6 @@ from .declared import (
     without_model,
 )
 from .factorised import (
-    Comparison,
     Factorisation,
     Piece,
     ResidualMap,

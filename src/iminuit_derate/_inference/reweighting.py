@@ -233,7 +233,7 @@ class _WithBestWeights:
             ):
                 return Pass(self._weighted, values, True)
         weighted = self._weighted = with_weights(plain, linear, aims, best[:3])
-        self.end, converged = descend(weighted, weighted_as(weighted, linear))
+        self.end, converged, _ = descend(weighted, weighted_as(weighted, linear))
         moved = self._linear = weighted_as(plain, self.end)
         if not converged or moved.undetermined.any() or self.end.undetermined.any():
             raise RuntimeError(

@@ -49,7 +49,7 @@ class BlocksAlone:
         problem = self._fit.problem.weighted(weighting)
         with suppress(ValueError):  # the model has no derivative on the way
             start = weighted_as(problem, self._fit.linear, _SEEN)
-            best, converged = descend(problem, start)
+            best, converged, _ = descend(problem, start)
             found = estimates(best, self._target)
             if converged and not found.undetermined[0]:
                 return found.value.item(), found.errors.item()

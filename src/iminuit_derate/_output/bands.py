@@ -8,7 +8,7 @@ import numpy as np
 
 from .._inference import Assessment, worst_errors
 from .._inputs import as_floats, conversion, unit_of
-from .._problem import Curve, Drawn, Problem, Term, attempt
+from .._problem import Curve, Drawn, Term, attempt
 from .._solvers import Estimates, estimates, of_slopes
 from .._types import Floats
 
@@ -42,7 +42,7 @@ def bands_of(fit: Assessment) -> list[Band]:
         problem.terms, drawn_terms(fit), problem.rows, strict=True
     ):
         if own and own.curve:
-            key = id(own.curve.model), tuple(term.positions)
+            key = id(own.curve.model.function), tuple(term.positions)
             models.setdefault(key, []).append((term, own.curve, rows))
         elif own and not term.errors.knowledge.is_independent:
             return []
@@ -51,7 +51,7 @@ def bands_of(fit: Assessment) -> list[Band]:
         x = np.concatenate([curve.x for _, curve, _ in terms])
         if not np.ptp(x):
             return []
-        model = partial(_model_at, problem, *terms[0][:2])
+        model = partial(_model_at, *terms[0][:2])
         band = _between_points(fit, model, x, terms[0][1].x)
         bands += (
             [band] if band else [_at_points(fit, c.x, rows) for _, c, rows in terms]
@@ -131,10 +131,8 @@ def _errors(fit: Assessment, found: Estimates) -> Floats:
     )
 
 
-def _model_at(
-    problem: Problem, term: Term, curve: Curve, x: Floats, *values: float
-) -> Floats:
-    output = curve.model(x, *problem.arguments(term, np.array(values)))
+def _model_at(term: Term, curve: Curve, x: Floats, *values: float) -> Floats:
+    output = curve.model(x, np.take(values, term.positions))
     factor = (
         1.0
         if term.unit is None

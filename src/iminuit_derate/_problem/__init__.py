@@ -3,7 +3,8 @@
 from .cost_blocks import CostBlocks, unit_errors
 from .following_errors import FollowingResiduals
 from .frozen_errors import Unscaled
-from .point import Inconsistent, Point, attempt
-from .problem import Problem, TestData
+from .point import Inconsistent, Point, Wall, WrongShape, attempt
+from .problem import Problem
 from .residuals import Pulls, Residuals
-from .term import Curve, Drawn, Inherited, Term
+from .term import Curve, Drawn, Inherited, Model, Term
+from .test_data import TestData

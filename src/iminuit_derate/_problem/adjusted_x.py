@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._covariance import Knowledge
-from .._types import Arguments, Floats
+from .._types import Floats
 
 _WHOLE_MOVES = 5  # at first the parameters still change, and most fits need no more
 
@@ -39,16 +39,16 @@ class Drift(NamedTuple):
     rates: Floats  # by coordinate, point and parameter
     reach: Floats  # the largest shift, so that x̂ stays where the model holds
 
-    def _unlimited(self, args: Arguments) -> Floats:
-        return np.asarray(self.rates @ (np.ravel(args) - self.origin))
+    def _unlimited(self, values: Floats) -> Floats:
+        return np.asarray(self.rates @ (values - self.origin))
 
-    def shifts(self, args: Arguments) -> Floats:
+    def shifts(self, values: Floats) -> Floats:
         """Return how far x̂ has moved, a row per coordinate."""
-        return np.asarray(np.clip(self._unlimited(args), -self.reach, self.reach))
+        return np.asarray(np.clip(self._unlimited(values), -self.reach, self.reach))
 
-    def derivatives(self, args: Arguments, slopes: Floats) -> Floats:
+    def derivatives(self, values: Floats, slopes: Floats) -> Floats:
         """Return those of slopes × shifts, a row per parameter."""
-        is_free = np.abs(self._unlimited(args)) < self.reach
+        is_free = np.abs(self._unlimited(values)) < self.reach
         return np.asarray(np.einsum("aip,ai->pi", self.rates, slopes * is_free))
 
 

@@ -12,7 +12,7 @@ from .._covariance import UNGROUPED, Knowledge, factorise
 from .._formatting import listed
 from .._inputs import Labels
 from .._linalg import members
-from .._types import Arguments, Flags, Floats, Indices
+from .._types import Flags, Floats, Indices
 from .._warnings import Doubt
 from .residuals import by_block, kept
 from .term import Drawn, Term, TestRows
@@ -31,7 +31,7 @@ class CostBlocks(Term):
     linear fit, `stand_ins` gives those the root of the block's Hessian for a Jacobian.
     """
 
-    function: Callable[[Arguments], Floats]
+    function: Callable[[Floats], Floats]
     ndata: Indices | None  # of each block, or else only their total
     saturated: Floats | None = None  # the same for the χ² of a perfect fit
     is_no_chi2: bool = False  # whether it is known to hold a constant
@@ -40,8 +40,8 @@ class CostBlocks(Term):
     def part_names(self) -> list[Hashable]:
         return self.errors.knowledge.components[0].blocks.names
 
-    def parts(self, args: Arguments) -> Floats:
-        return self.function(args)
+    def parts(self, values: Floats) -> Floats:
+        return self.function(values)
 
     def only(self, rows: Flags) -> Term:
         blocks = rows.reshape(len(self.part_names), -1)[:, 0]
@@ -121,10 +121,10 @@ class CostBlocks(Term):
     def drawn(self, prediction: Floats) -> Drawn | None:
         return None
 
-    def toy(self, args: Arguments, variables: Floats) -> Term:
+    def toy(self, values: Floats, variables: Floats) -> Term:
         raise ValueError(f"{listed(self.part_names)} give only their χ², and no data.")
 
-    def updated(self, args: Arguments) -> Term:
+    def updated(self, values: Floats) -> Term:
         return self
 
     def assumptions(self, is_tested: bool) -> list[str]:

@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from .._covariance import factorise
-from .._types import Arguments, Flags, Floats
+from .._types import Flags, Floats
 from .adjusted_x import Drift, Move, errors_of_adjusted
 from .frozen_errors import Straightened
 from .residuals import Residuals
@@ -59,11 +59,11 @@ class FollowingResiduals(Residuals):
         weights = errors.weighting.weights(errors.weighting.whiten(residuals))
         return self._along_x(lambda chosen: errors.share(chosen & among, weights))
 
-    def updated(self, args: Arguments) -> Term:
+    def updated(self, values: Floats) -> Term:
         data = self.model.data
-        model = partial(_at, data.model, args)
-        before = self.model.x_at(args)
-        prediction = self.predict(args)
+        model = partial(_at, data.model, values)
+        before = self.model.x_at(values)
+        prediction = self.predict(values)
         residuals = -self.errors.residual_map.symmetric(prediction - self.observed)
         move = self.last_move.next(data.x + self._adjustment(residuals) - before)
         adjusted = before + move.part * move.wanted
@@ -72,24 +72,24 @@ class FollowingResiduals(Residuals):
             if np.isnan(prediction).any():  # x̂ has left the model's range
                 adjusted = np.where(np.isnan(prediction), before, adjusted)
                 prediction = value_at(model, adjusted)
-        slopes = data.slopes(adjusted, args, prediction)
+        slopes = data.slopes(adjusted, values, prediction)
         if not self.is_pointwise:
             self._check_pointwise(model, adjusted, prediction)
-        self._check(args, adjusted, prediction, slopes)
-        drift = self.model.drift and self.model.drift._replace(origin=np.ravel(args))
+        self._check(values, adjusted, prediction, slopes)
+        drift = self.model.drift and self.model.drift._replace(origin=values.copy())
         fields = data.frozen(adjusted, prediction, slopes, drift)
         fields["gradient"] = self.gradient and fields["gradient"]
         # Where the model is flat, the check has shown nothing.
         return replace(self, is_pointwise=bool(slopes.any()), last_move=move, **fields)
 
-    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+    def drifting(self, values: Floats, jacobian: Floats) -> Term:
         parts = self.errors.components
         tied = np.array([c.axis is not None and not c.is_diagonal for c in parts])
         if not tied.any():
             return self
         rates = np.stack([self._adjustment(-slopes, tied) for slopes in jacobian.T], -1)
         bars = [self.model.data.bars(axis).max(0) for axis in range(len(rates))]
-        drift = Drift(np.ravel(args), rates, _REACH * np.array(bars))
+        drift = Drift(values, rates, _REACH * np.array(bars))
         model = replace(self.model, drift=drift)
         gradient = self.gradient and model.gradient
         return replace(self, model=model, predict=model, gradient=gradient)
@@ -110,7 +110,7 @@ class FollowingResiduals(Residuals):
             )
 
     def _check(
-        self, args: Arguments, x: Floats, prediction: Floats, slopes: Floats
+        self, values: Floats, x: Floats, prediction: Floats, slopes: Floats
     ) -> None:
         """Refuse a model that leaves a point without a slope, or without an error."""
         data = self.model.data
@@ -121,7 +121,7 @@ class FollowingResiduals(Residuals):
         )
         if has_errors.any() and not slopes.any():
             # It may be flat at these values alone, as a line whose slope is fixed to 0.
-            others = [1.1 * np.asarray(value) + 0.1 for value in args]
+            others = 1.1 * values + 0.1
             centre = value_at(partial(_at, data.model, others), data.x)
             if not data.slopes(data.x, others, centre).any():
                 lacking = has_errors
@@ -149,8 +149,8 @@ class FollowingResiduals(Residuals):
         signs = np.random.default_rng(0).choice([-side, side], errors.shape)
         data = self.model.data
 
-        def or_nan(x: Floats, args: Arguments) -> Floats:
-            return value_at(partial(_at, data.model, args), x)
+        def or_nan(x: Floats, values: Floats) -> Floats:
+            return value_at(partial(_at, data.model, values), x)
 
         there = self.model.adjusted + signs * errors
         predict = replace(self.model, data=data._replace(model=or_nan), adjusted=there)
@@ -168,17 +168,17 @@ class FollowingResiduals(Residuals):
                 term = replace(term, errors=rest)
         return term
 
-    def toy(self, args: Arguments, variables: Floats) -> Term:
+    def toy(self, values: Floats, variables: Floats) -> Term:
         errors = self.errors
         true_x = self.model.adjusted
-        truth = self.model.data.model(true_x, args)
+        truth = self.model.data.model(true_x, values)
         in_x = self._along_x(
             lambda chosen: errors.root @ (variables * chosen[errors.owner])
         )
         observed = truth - errors.residual_map.real(-(errors.root @ variables))
         observed -= (self.model.slopes * in_x).sum(0)
         data = self.model.data._replace(x=true_x - in_x)
-        return replace(self, observed=observed, **data.first_guess(observed, args))
+        return replace(self, observed=observed, **data.first_guess(observed, values))
 
     def drawn(self, prediction: Floats) -> Drawn | None:
         curve = self.curve
@@ -198,7 +198,5 @@ class FollowingResiduals(Residuals):
         return sentences
 
 
-def _at(
-    model: Callable[[Floats, Arguments], Floats], args: Arguments, x: Floats
-) -> Floats:
-    return model(x, args)
+def _at(model: Callable[[Floats, Floats], Floats], values: Floats, x: Floats) -> Floats:
+    return model(x, values)

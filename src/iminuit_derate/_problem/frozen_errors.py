@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._covariance import Component, Knowledge, factorise
-from .._types import Arguments, Floats
+from .._types import Floats
 from .adjusted_x import Drift, Move
 from .slopes_in_x import slopes_in_x, value_at
 
@@ -21,8 +21,8 @@ class Unscaled(NamedTuple):
 
     x: Floats  # a row per coordinate
     knowledge: Knowledge
-    model: Callable[[Floats, Arguments], Floats]
-    gradient: Callable[[Floats, Arguments], Floats] | None
+    model: Callable[[Floats, Floats], Floats]
+    gradient: Callable[[Floats, Floats], Floats] | None
 
     def bars(self, axis: int) -> Floats:
         """Return each point's total error in one coordinate: a row for each side."""
@@ -35,14 +35,14 @@ class Unscaled(NamedTuple):
             np.hypot.reduce([np.zeros((2, self.x.shape[1])), *own], axis=0)
         )
 
-    def slopes(self, x: Floats, args: Arguments, centre: Floats) -> Floats:
+    def slopes(self, x: Floats, values: Floats, centre: Floats) -> Floats:
         """Return the model's slopes at some coordinates: 0 where x has no error."""
         slopes = np.zeros_like(x)
         for axis in {c.axis for c in self.knowledge.components if c.axis is not None}:
             errors = np.zeros_like(x)
             errors[axis] = self.bars(axis).mean(0)
             slopes[axis] = slopes_in_x(
-                lambda at: self.model(at, args), x, centre, errors
+                lambda at: self.model(at, values), x, centre, errors
             )
         return slopes
 
@@ -77,10 +77,10 @@ class Unscaled(NamedTuple):
             "model": model,
         }
 
-    def first_guess(self, observed: Floats, args: Arguments) -> dict[str, Any]:
+    def first_guess(self, observed: Floats, values: Floats) -> dict[str, Any]:
         """Return those fields for a first pass, from values that may be far off."""
-        centre = value_at(lambda at: self.model(at, args), self.x)
-        slopes = np.nan_to_num(self.slopes(self.x, args, centre))
+        centre = value_at(lambda at: self.model(at, values), self.x)
+        slopes = np.nan_to_num(self.slopes(self.x, values, centre))
         lacking = self.scaled(self.x, observed, slopes).total == 0
         size = np.abs(observed).max() or 1.0
         widths = np.ptp(self.x, axis=1, keepdims=True)
@@ -102,22 +102,24 @@ class Straightened:
     slopes: Floats
     drift: Drift | None = None
 
-    def x_at(self, args: Arguments) -> Floats:
+    def x_at(self, values: Floats) -> Floats:
         """Return x̂ for some parameter values."""
-        return self.adjusted + self.drift.shifts(args) if self.drift else self.adjusted
+        return (
+            self.adjusted + self.drift.shifts(values) if self.drift else self.adjusted
+        )
 
-    def __call__(self, args: Arguments) -> Floats:
-        x = self.x_at(args)
+    def __call__(self, values: Floats) -> Floats:
+        x = self.x_at(values)
         rest = np.einsum("ij,ij->j", self.slopes, self.data.x - x)
-        return np.asarray(self.data.model(x, args) + rest)
+        return np.asarray(self.data.model(x, values) + rest)
 
-    def gradient(self, args: Arguments) -> Floats:
+    def gradient(self, values: Floats) -> Floats:
         """Return its derivatives, from those that the model supplies."""
         data = self.data
         assert data.gradient is not None
-        x = self.x_at(args)
-        gradient = data.gradient(x, args)
+        x = self.x_at(values)
+        gradient = data.gradient(x, values)
         if self.drift:
-            change = data.slopes(x, args, data.model(x, args)) - self.slopes
-            gradient = gradient + self.drift.derivatives(args, change)
+            change = data.slopes(x, values, data.model(x, values)) - self.slopes
+            gradient = gradient + self.drift.derivatives(values, change)
         return gradient

@@ -68,6 +68,24 @@ class Inconsistent(ValueError):
     """A fault of the user's function itself, and not of the values that it got."""
 
 
+class WrongShape(ValueError):
+    """A model has returned another number of values than it has points."""
+
+    def in_term(self, number: int | None) -> ValueError:
+        """Return the error with the place of its term in a sum, if it is in one."""
+        if number is None:
+            return self
+        return ValueError(f"In term {number} of the sum: {self}")
+
+
+class Wall(ValueError):
+    """A function has returned one number in place of its blocks, to say "not here"."""
+
+    def __init__(self, height: float) -> None:
+        super().__init__(f"The function gives only the number {height:g} here.")
+        self.height = height
+
+
 def attempt(function: Callable[[Floats], Floats], values: Floats) -> Floats | None:
     """Return the output, or None at a trial point where the function has none."""
     try:

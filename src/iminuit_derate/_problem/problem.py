@@ -1,69 +1,61 @@
-"""All terms of a cost together. It only joins their answers."""
+"""All terms of a cost together, and the one place where their χ² is written."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from .._covariance import Comparison, Coupling, ResidualMap, Weighting
-from .._formatting import listed
-from .._types import Arguments, Flags, Floats, Indices
+from .._covariance import Coupling, ResidualMap, Weighting
+from .._types import Flags, Floats, Indices
 from .._warnings import Doubt
-from .point import Inconsistent, Point, attempt
+from .point import Inconsistent, Point, Wall, attempt
 from .term import Term, TestRows
+from .test_data import TestData
+
+_NOTHING = np.empty(0)
 
 
-class TestData(NamedTuple):
-    """All terms as the data of a χ² test."""
+class Problem:
+    """Terms and their weighting, as functions of one array of all parameter values.
 
-    coupling: Coupling
-    residuals: Floats
-    jacobian: Floats
-    terms: list[TestRows]
+    A problem is never changed. Other weights, other data or errors that are frozen
+    elsewhere each give a new one. Its rows are those of all terms, one after the other.
 
-    def doubts_if_rejected(self) -> list[Doubt]:
-        """Return what else could explain a small p-value."""
-        unsure = [name for term in self.terms for name in term.unsure]
-        doubt = Doubt(
-            "constant in the cost",
-            unsure,
-            f"The p-value is small. A constant in the cost of {listed(unsure)} would "
-            "explain that, as a likelihood has one.",
-            "Give DeratedCost the cost of a perfect fit as saturated=, or saturated=0 "
-            "if it is a χ².",
-        )
-        return [doubt] if unsure else []
+    Attributes
+    ----------
+    observed : (rows,)
+        The measured values.
+    weighting : Weighting
+        The whitener W. The χ² of the rows is ‖W r‖², for the residuals r.
+    coupling : Coupling
+        How the errors that may be true reach that χ².
+    rows : list of slice
+        The rows of each term.
+    part_names, part_rows, shares
+        The name, the rows and the weight of each block that gives only its χ².
+    in_part : (rows,)
+        Which rows stand for such a block.
+    unweighted : Problem or None
+        For a reweighted problem, that with the ordinary weights.
+    """
 
-    @property
-    def only_total(self) -> list[str]:
-        """The arguments that some term has only as a total, and not by block."""
-        return [name for term in self.terms for name in term.only_total]
-
-
-class Problem(Comparison):
-    """All terms of a cost, as functions of one vector of parameter values."""
-
-    def __init__(self, terms: Sequence[Term], array_call: bool) -> None:
+    def __init__(self, terms: Sequence[Term]) -> None:
         if not terms:
             raise ValueError("The mask leaves no data point. Unmask at least one.")
-        self.terms = terms
-        self.array_call = array_call
+        sizes = [len(term.observed) for term in terms]
+        self.rows = _slices(sizes)
+        self.observed = np.concatenate([term.observed for term in terms])
         self.coupling = Coupling.assumed([term.errors for term in terms])
         self.admissible = self.coupling.admissible
-        sizes = [len(term.observed) for term in terms]
-        super().__init__(
-            np.concatenate([term.observed for term in terms]),
-            ResidualMap.joined([term.errors.residual_map for term in terms], sizes),
-            self.coupling.weighting,
-        )
-        self.has_gradient = all(term.gradient for term in terms)
-        self.rows = _slices(sizes)  # of each term
+        self.weighting = self.coupling.weighting
+        maps = [term.errors.residual_map for term in terms]
+        self.residual_map = ResidualMap.joined(maps, sizes)
 
-        # The blocks that give only their χ²: the name, rows and weight of each.
         self.part_names: list[Hashable] = []
         self.part_rows: list[Indices] = []
         self.in_part = np.zeros(sum(sizes), bool)
@@ -73,71 +65,211 @@ class Problem(Comparison):
                 self.part_rows += np.split(np.arange(rows.start, rows.stop), len(names))
                 self.in_part[rows] = True
         self.shares: Floats = np.ones(len(self.part_rows))
-
         self.curvature: Floats | None = None  # for the steps of a reweighted fit
-        self.failures = 0  # trial points so far at which the model had no value
-        self.unweighted: Problem | None = None  # what `weighted` was called on
+        self.unweighted: Problem | None = None
+        self._set_terms(terms)
 
-    def weighted(self, weighting: Weighting) -> Problem:
+    def _set_terms(self, terms: Sequence[Term]) -> None:
+        """Sort the terms by how they are evaluated. All constraints take one step."""
+        self.terms = terms
+        self.has_gradient = all(term.gradient for term in terms)
+        self._with_parts = [term for term in terms if term.part_names]
+        self._with_model = []
+        constrained_rows: list[int] = []
+        constrained: list[int] = []
+        for term, rows in zip(terms, self.rows, strict=True):
+            if term.measures is not None:
+                constrained_rows.extend(range(rows.start, rows.stop))
+                constrained.extend(term.positions[term.measures])
+            elif not term.part_names:
+                self._with_model.append((term, rows))
+        self._constrained_rows = np.array(constrained_rows, int)
+        self._constrained = np.array(constrained, int)
+
+    # The χ², and what it is made of.
+
+    def __call__(self, values: Floats) -> float:
+        """Return the χ². An exception of the model reaches the caller."""
+        try:
+            if len(self._with_parts) == len(self.terms):  # no row has a residual
+                return self.chi2_of(_NOTHING, self.parts(values))
+            return self.chi2_of(self.pulls(self.predict(values)), self.parts(values))
+        except Wall as wall:  # it stands for the χ² of its own term
+            if len(self.terms) == 1:
+                return wall.height
+            return sum(problem(values) for problem in self._of_each_term)
+
+    def chi2_of(self, pulls: Floats, parts: Floats) -> float:
+        """Return the χ² of the rows' pulls, and of the blocks that give only theirs."""
+        chi2 = float(np.add.reduce(pulls * pulls))
+        return chi2 + float(self.shares @ parts) if len(parts) else chi2
+
+    def trial(self, values: Floats) -> tuple[float, Floats | None]:
+        """Return the χ² and the pulls; infinity and None if the model has no value."""
+        output = attempt(self.predict, values)
+        parts = attempt(self.parts, values) if self.part_rows else _NOTHING
+        if output is None or parts is None:
+            return np.inf, None
+        pulls = self.pulls(output)
+        with np.errstate(over="ignore"):
+            chi2 = self.chi2_of(pulls, parts)
+        return chi2, pulls if chi2 < np.inf else None
+
+    def chi2(self, values: Floats) -> float:
+        """Return the χ² at a trial point: infinite where the model has no value."""
+        return self.trial(values)[0]
+
+    def chi2_gradient(self, values: Floats) -> Floats:
+        """Return the gradient of the χ², from the derivatives that the models give."""
+        slopes = self.gradient(values)
+        prediction = self.predict(values)
+        weights = self.weighting.weights(self.pulls(prediction))
+        return -2 * self.pulled_back(prediction, weights) @ slopes
+
+    @cached_property
+    def _of_each_term(self) -> list[Problem]:
+        return [Problem([term]) for term in self.terms]
+
+    def predict(self, values: Floats) -> Floats:
+        """Return the prediction for all rows, as a new array."""
+        if len(self.terms) == 1:
+            return np.array(self.terms[0].predicted(values))
+        prediction = np.zeros(len(self.observed))
+        prediction[self._constrained_rows] = values[self._constrained]
+        for term, rows in self._with_model:
+            prediction[rows] = term.predicted(values)
+        return prediction
+
+    def checked_prediction(self, values: Floats) -> Floats:
+        """Return the prediction, and refuse one that is not finite."""
+        predicted = self.predict(values)
+        if not np.isfinite(predicted).all():
+            self.check_no_nan()
+            index = np.isfinite(predicted).argmin()
+            terms = self.admissible.terms
+            points = np.concatenate([term.components[0].points for term in terms])
+            raise ValueError(
+                f"The model gives {predicted[index]} at point {points[index]}. Correct "
+                "the model or the parameter values, or mask the point."
+            )
+        return predicted
+
+    def parts(self, values: Floats) -> Floats:
+        """Return the χ² of each block that gives nothing else."""
+        if not self._with_parts:
+            return _NOTHING
+        return np.concatenate([t.parts(values[t.positions]) for t in self._with_parts])
+
+    def gradient(self, values: Floats) -> Floats:
+        """Return the derivatives that the models supply: rows × all parameters."""
+        slopes = np.zeros((len(self.observed), len(values)))
+        for term, rows in zip(self.terms, self.rows, strict=True):
+            if term.gradient is None:
+                raise ValueError("no gradient available")
+            slopes[rows, term.positions] = term.gradient(values[term.positions]).T
+        return slopes
+
+    def residuals(self, prediction: Floats) -> Floats:
+        """Return data minus prediction, as the symmetric errors count it."""
+        return -self.residual_map.symmetric(prediction - self.observed)
+
+    def pulls(self, prediction: Floats) -> Floats:
+        """Return the whitened residuals, whose squares add up to the χ²."""
+        return self.weighting.whiten(self.residuals(prediction))
+
+    def stretched(self, prediction: Floats, slopes: Floats) -> Floats:
+        """Return by how much the residuals fall, given how the prediction rises."""
+        return self.residual_map.stretched(prediction - self.observed, slopes)
+
+    def pulled_back(self, prediction: Floats, weights: Floats) -> Floats:
+        """Return the weights of the measured values, given those of the residuals."""
+        return self.residual_map.pulled_back(prediction - self.observed, weights)
+
+    def data_with(self, prediction: Floats, residuals: Floats) -> Floats:
+        """Return the data that would have these residuals."""
+        return prediction - self.residual_map.real(-residuals)
+
+    def check_no_nan(self) -> None:
+        """Refuse a fit in which some block was NaN."""
+        for term in self.terms:
+            if term.faults:
+                raise Inconsistent(term.faults[0])
+
+    # From one problem to another.
+
+    def with_terms(self, terms: Sequence[Term]) -> Problem:
+        """Return the problem of terms with other models, but these data and weights."""
+        other = copy(self)
+        other._set_terms(terms)  # noqa: SLF001
+        return other
+
+    def with_data(self, observed: Floats) -> Problem:
+        """Return the problem of other measured values, with the same errors."""
+        other = copy(self)
+        other.observed = observed
+        return other
+
+    def weighted(
+        self, weighting: Weighting, curvature: Floats | None = None
+    ) -> Problem:
         """Return the same data and model, with a χ² of other weights."""
         other = copy(self)
         other.coupling = Coupling(self.admissible, weighting, reweighted=True)
         other.weighting = weighting
+        other.curvature = curvature
         other.unweighted = self
         if self.part_rows:
             firsts = [rows[0] for rows in self.part_rows]
             other.shares = np.ravel(weighting.whitener[:, firsts].power(2).sum(0))
         return other
 
-    @property
-    def follows_model(self) -> bool:
-        """Whether some errors depend on the model, and are only frozen."""
-        return any(term.follows_model for term in self.terms)
+    def without_gradient(self) -> Problem:
+        """Return the problem whose derivatives are all taken numerically."""
+        return self.with_terms([replace(term, gradient=None) for term in self.terms])
+
+    def only(self, chosen: Flags) -> Problem:
+        """Return the problem in which all other rows fit perfectly."""
+        terms = zip(self.terms, self.rows, strict=True)
+        return self.with_terms([term.only(chosen[rows]) for term, rows in terms])
 
     def updated(self, values: Floats) -> Problem:
-        """Return the problem with those frozen anew, at these values."""
+        """Return the problem with its model-dependent errors frozen at these values."""
         if not self.follows_model:
             return self
-        terms = [term.updated(self.arguments(term, values)) for term in self.terms]
-        return Problem(terms, self.array_call)
+        return Problem([term.updated(values[term.positions]) for term in self.terms])
 
     def drifting(self, point: Point, jacobian: Floats) -> Problem:
         """Return the problem with `Term.drifting` terms, given its Jacobian."""
         columns = np.zeros((len(jacobian), len(point.values)))
         columns[:, point.free] = jacobian
-        other = copy(self)
-        other.terms = [
-            term.drifting(
-                self.arguments(term, point.values),
-                columns[rows] if self.array_call else columns[rows][:, term.positions],
-            )
+        terms = [
+            term.drifting(point.values[term.positions], columns[rows, term.positions])
             for term, rows in zip(self.terms, self.rows, strict=True)
         ]
-        return other
-
-    def toy(self, values: Floats, variables: Floats) -> Problem:
-        """Return the problem with data drawn at these values, given its ξ."""
-        own = _slices([len(term.errors.owner) for term in self.terms])
-        terms = [
-            term.toy(self.arguments(term, values), variables[columns])
-            for term, columns in zip(self.terms, own, strict=True)
-        ]
-        return Problem(terms, self.array_call)
+        return self.with_terms(terms)
 
     def blurred(self, side: int) -> Problem:
         """Return the problem with `Term.blurred` terms, or itself if none has x."""
         terms = [term.blurred(side) for term in self.terms]
         if all(new is old for new, old in zip(terms, self.terms, strict=True)):
             return self
-        return Problem(terms, self.array_call)
+        return Problem(terms)
 
-    def only(self, chosen: Flags) -> Problem:
-        """Return the problem in which all other rows fit perfectly."""
-        other = copy(self)
-        terms = zip(self.terms, self.rows, strict=True)
-        other.terms = [term.only(chosen[rows]) for term, rows in terms]
-        other.has_gradient = False
-        return other
+    def toy(self, values: Floats, variables: Floats) -> Problem:
+        """Return the problem with data drawn at these values, given its errors' ξ."""
+        own = _slices([len(term.errors.owner) for term in self.terms])
+        terms = [
+            term.toy(values[term.positions], variables[columns])
+            for term, columns in zip(self.terms, own, strict=True)
+        ]
+        return Problem(terms)
+
+    # What the terms say together.
+
+    @property
+    def follows_model(self) -> bool:
+        """Whether some errors depend on the model, and are only frozen."""
+        return any(term.follows_model for term in self.terms)
 
     @property
     def input_doubts(self) -> list[Doubt]:
@@ -179,84 +311,6 @@ class Problem(Comparison):
         entries = _slices([len(term.part_names) for term in self.terms])
         for term, rows, own in zip(self.terms, self.rows, entries, strict=True):
             yield term, rows, parts[own]
-
-    def arguments(self, term: Term, values: Floats) -> Arguments:
-        """Return what a term's functions take, given all values."""
-        if self.array_call:
-            return (values.copy(),)
-        plain = values.tolist()
-        return [plain[position] for position in term.positions]
-
-    def parts(self, values: Floats) -> Floats:
-        """Return the χ² of each block that gives nothing else."""
-        return np.concatenate([t.parts(self.arguments(t, values)) for t in self.terms])
-
-    def check_no_nan(self) -> None:
-        """Refuse a fit in which some block was NaN."""
-        for term in self.terms:
-            if term.faults:
-                raise Inconsistent(term.faults[0])
-
-    def predict(self, values: Floats) -> Floats:
-        """Return the prediction for all points, as a new array."""
-        parts = [np.array(t.predict(self.arguments(t, values))) for t in self.terms]
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
-
-    def predictor(self) -> Callable[[Arguments], Floats]:
-        """Return the quickest form of `predict`, whose output may be overwritten."""
-        first = self.terms[0]
-        if (
-            len(self.terms) == 1
-            and not self.array_call
-            and isinstance(first.positions, range)
-        ):
-            return first.predict
-        return lambda values: self.predict(np.array(values))
-
-    def gradient(self, values: Floats) -> Floats:
-        """Return the derivatives that the models supply, a row per point."""
-        parts = []
-        for term in self.terms:
-            assert term.gradient is not None
-            part = np.zeros((len(values), len(term.observed)))
-            rows = slice(None) if self.array_call else list(term.positions)
-            part[rows] = term.gradient(self.arguments(term, values))
-            parts.append(part.T)
-        return np.concatenate(parts)
-
-    def slope(self, values: Floats) -> Floats:
-        """Return the gradient of the χ², from the models' derivatives."""
-        return self.chi2_gradient(self.predict(values), self.gradient(values))
-
-    def chi2(self, values: Floats) -> float:
-        """Return the χ² at a trial point: infinite where the model has no value."""
-        return self.trial(values)[0]
-
-    def trial(self, values: Floats) -> tuple[float, Floats | None]:
-        """Return that χ², and the pulls of the terms with residuals if it is finite."""
-        output = attempt(self.predict, values)
-        parts = attempt(self.parts, values) if self.part_rows else np.empty(0)
-        if output is None or parts is None:
-            self.failures += 1
-            return np.inf, None
-        pulls = self.pulls(output)
-        squares = np.einsum("i,i", pulls, pulls)  # which overflows silently
-        chi2 = float(squares + self.shares @ parts)
-        return chi2, pulls if chi2 < np.inf else None
-
-    def checked_prediction(self, values: Floats) -> Floats:
-        """Return the prediction, and refuse one that is not finite."""
-        predicted = self.predict(values)
-        if not np.isfinite(predicted).all():
-            self.check_no_nan()
-            index = np.isfinite(predicted).argmin()
-            terms = self.admissible.terms
-            points = np.concatenate([term.components[0].points for term in terms])
-            raise ValueError(
-                f"The model gives {predicted[index]} at point {points[index]}. Correct "
-                "the model or the parameter values, or mask the point."
-            )
-        return predicted
 
 
 def _slices(sizes: Sequence[int]) -> list[slice]:

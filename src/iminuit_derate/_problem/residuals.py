@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Arguments, Flags, Floats
+from .._types import Flags, Floats
 from .term import Curve, Drawn, Term, TestRows
 
 _MOST_BLOCKS = 200  # of a function, that get a row each in the budget
@@ -24,12 +24,12 @@ class Residuals(Term):
     def part_names(self) -> list[Hashable]:
         return []
 
-    def parts(self, args: Arguments) -> Floats:
+    def parts(self, values: Floats) -> Floats:
         return np.empty(0)
 
     def only(self, rows: Flags) -> Term:
         predict = partial(kept, self.predict, rows, self.observed)
-        return replace(self, predict=predict, gradient=None)
+        return replace(self, predict=predict, gradient=None, measures=None)
 
     def why_untested(self, parts: Floats) -> str | None:
         return None
@@ -47,12 +47,12 @@ class Residuals(Term):
     def drawn(self, prediction: Floats) -> Drawn | None:
         return Drawn(self.observed, prediction, "y", self.curve)
 
-    def toy(self, args: Arguments, variables: Floats) -> Term:
+    def toy(self, values: Floats, variables: Floats) -> Term:
         errors = self.errors.root @ variables
         difference = self.errors.residual_map.real(-errors)
-        return replace(self, observed=self.predict(args) - difference)
+        return replace(self, observed=self.predict(values) - difference)
 
-    def updated(self, args: Arguments) -> Term:
+    def updated(self, values: Floats) -> Term:
         return self
 
     def assumptions(self, is_tested: bool) -> list[str]:
@@ -81,10 +81,10 @@ def by_block(components: list[str], blocks: list[str]) -> list[list[str]]:
 
 
 def kept(
-    function: Callable[[Arguments], Floats],
+    function: Callable[[Floats], Floats],
     chosen: Flags,
     otherwise: Floats,
-    args: Arguments,
+    values: Floats,
 ) -> Floats:
     """Return some entries of a function's output. It is not called for none."""
-    return np.where(chosen, function(args), otherwise) if chosen.any() else otherwise
+    return np.where(chosen, function(values), otherwise) if chosen.any() else otherwise

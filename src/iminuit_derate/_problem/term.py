@@ -7,10 +7,13 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from numpy.typing import ArrayLike
+
 from .._covariance import Factorisation
 from .._inputs import Unit
-from .._types import Arguments, Flags, Floats, Function
+from .._types import Flags, Floats, Function, Indices
 from .._warnings import Doubt
+from .point import WrongShape
 
 
 class TestRows(NamedTuple):
@@ -34,11 +37,23 @@ class Inherited(NamedTuple):
     doubts: tuple[Doubt, ...] = ()
 
 
+class Model(NamedTuple):
+    """A user's model, as a function of x and of one array of parameter values."""
+
+    function: Function
+    in_one_array: bool  # whether it takes them so, and not as a number each
+
+    def __call__(self, x: Floats, values: Floats) -> ArrayLike:
+        if self.in_one_array:
+            return self.function(x, values.copy())
+        return self.function(x, *values.tolist())
+
+
 class Curve(NamedTuple):
     """The one coordinate of some data, and their model at any values of it."""
 
     x: Floats
-    model: Function
+    model: Model
     errors: Floats | None = None  # of x: a row for each side
 
 
@@ -53,21 +68,35 @@ class Drawn(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Term(ABC):
-    """One term of a cost, without its masked points.
+    """One term of a problem, without its masked points. It is never changed.
 
-    Each has *rows* in the linear fit, with values, errors and a prediction. Its χ² is
-    that of its rows plus its `parts`. Every question that concerns all kinds is
-    abstract, so that a new kind cannot forget one.
+    There are two main kinds. `Residuals` has data and a model. `CostBlocks` has only a
+    χ² for each of its blocks, which are its `parts`. Both have *rows* in the linear
+    fit, with values, errors and a prediction, and the χ² is that of the rows plus the
+    parts.
+
+    Its methods take the values of its own parameters, as one array. Every question that
+    concerns all kinds is abstract, so that a new kind cannot forget one.
     """
 
     observed: Floats
     errors: Factorisation
-    predict: Callable[[Arguments], Floats]
-    positions: Sequence[int]  # of its arguments, among those of the whole cost
-    gradient: Callable[[Arguments], Floats] | None = None  # a row per parameter
+    predict: Callable[[Floats], Floats]
+    positions: Indices  # of the parameters that it takes, among all
+    gradient: Callable[[Floats], Floats] | None = None  # a row per parameter
+    # For a constraint, the parameter that each row measures, among those that it takes.
+    measures: Indices | None = None
+    number: int | None = None  # its place in a sum, for messages
     unit: Unit = None  # of `observed`
     faults: Sequence[str] = ()  # what was NaN since the term was made
     inherited: Inherited = field(default_factory=Inherited)
+
+    def predicted(self, all_values: Floats) -> Floats:
+        """Return its prediction, given the values of all parameters of the problem."""
+        try:
+            return self.predict(all_values[self.positions])
+        except WrongShape as error:
+            raise error.in_term(self.number) from None
 
     @property
     @abstractmethod
@@ -75,7 +104,7 @@ class Term(ABC):
         """The blocks that give only their χ², and can only be weighted as a whole."""
 
     @abstractmethod
-    def parts(self, args: Arguments) -> Floats:
+    def parts(self, values: Floats) -> Floats:
         """Return the χ² of each of those; infinite at a wall."""
 
     @abstractmethod
@@ -104,7 +133,7 @@ class Term(ABC):
         """Return its data for a plot, or None if it has none, for a toy either."""
 
     @abstractmethod
-    def toy(self, args: Arguments, variables: Floats) -> Term:
+    def toy(self, values: Floats, variables: Floats) -> Term:
         """Return the term with data drawn at these values, given its errors' ξ."""
 
     @property
@@ -113,7 +142,7 @@ class Term(ABC):
         return self.errors.knowledge.follows_model
 
     @abstractmethod
-    def updated(self, args: Arguments) -> Term:
+    def updated(self, values: Floats) -> Term:
         """Return the term with such errors frozen anew, at these values."""
 
     @abstractmethod
@@ -122,7 +151,7 @@ class Term(ABC):
 
     # Only a term with errors in x has more to say to these two.
 
-    def drifting(self, args: Arguments, jacobian: Floats) -> Term:
+    def drifting(self, values: Floats, jacobian: Floats) -> Term:
         """Return the term whose adjusted x follow the parameters from these values.
 
         `jacobian` has a column per argument.

@@ -30,6 +30,20 @@ class Descent(NamedTuple):
 
     linear: Linearisation
     converged: bool
+    met_wall: bool = False  # whether the model had no value at some trial point
+
+
+class _Trials:
+    """Tries points of a problem, and notes whether the model failed at any."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.met_wall = False
+
+    def at(self, values: Floats) -> tuple[float, Floats | None]:
+        chi2, pulls = self.problem.trial(values)
+        self.met_wall |= pulls is None
+        return chi2, pulls
 
 
 def descend(
@@ -38,12 +52,13 @@ def descend(
     """Go down to the minimum, unless that gains less than `worth` in χ²."""
     if newton_step(linear)[1] < worth and not linear.rough:
         return Descent(linear, True)
-    end = _descend(problem, linear)
+    trials = _Trials(problem)
+    end = _descend(trials, linear)
     stays = not linear.rough and linear.chi2 - end.linear.chi2 < worth / 2
-    return Descent(linear, end.converged) if stays else end
+    return Descent(linear if stays else end.linear, end.converged, trials.met_wall)
 
 
-def _descend(problem: Problem, linear: Linearisation) -> Descent:
+def _descend(trials: _Trials, linear: Linearisation) -> Descent:
     """Step until the Jacobian promises no gain, or no step delivers one.
 
     Near its minimum, a rough χ² jumps by more than a step gains. The last few steps
@@ -56,15 +71,15 @@ def _descend(problem: Problem, linear: Linearisation) -> Descent:
             return Descent(linear, True)
         jitter = _JITTER + 4 * linear.noise**2
         near = blind_steps > 0 and gain < jitter
-        if near and problem.chi2(values) < linear.chi2 + 2 * jitter:
+        if near and trials.at(values)[0] < linear.chi2 + 2 * jitter:
             blind_steps -= 1
         else:
-            lower = _lower_values(problem, linear)
+            lower = _lower_values(trials, linear)
             if lower is None:
                 return Descent(linear, gain < jitter)
             values = lower
         try:
-            linear = linearise(problem, linear.with_steps(values), linear.rough)
+            linear = linearise(trials.problem, linear.with_steps(values), linear.rough)
         except NoCurvature:  # the step has ended at a wall
             return Descent(linear, False)
         if near and not blind_steps:
@@ -88,24 +103,24 @@ def newton_step(linear: Linearisation, damping: float = 0) -> tuple[Floats, floa
     return point.moved(step / lengths), float(goal @ goal - missed @ missed)
 
 
-def _lower_values(problem: Problem, linear: Linearisation) -> Floats | None:
+def _lower_values(trials: _Trials, linear: Linearisation) -> Floats | None:
     """Return the least damped step that really gains, or None if there is none."""
     for damping in _DAMPINGS:
         values, gain = newton_step(linear, damping)
         if gain < _CONVERGED:
             break
-        chi2, pulls = problem.trial(values)
+        chi2, pulls = trials.at(values)
         enough = linear.chi2 - _KEPT_PROMISE * gain
         is_plain = not (damping or linear.rough or linear.stand_ins)
         if chi2 >= enough and pulls is not None and is_plain:
-            values, chi2 = _back_to_the_valley(problem, linear, values, pulls)
+            values, chi2 = _back_to_the_valley(trials, linear, values, pulls)
         if chi2 < enough:
             return values
     return None
 
 
 def _back_to_the_valley(
-    problem: Problem, linear: Linearisation, values: Floats, pulls: Floats
+    trials: _Trials, linear: Linearisation, values: Floats, pulls: Floats
 ) -> tuple[Floats, float]:
     """Return lower values and their χ², from a step that a bent valley has spoilt."""
     start = linear.with_steps(values)
@@ -114,7 +129,7 @@ def _back_to_the_valley(
         return start.moved(offset @ linear.response)
 
     def pulls_at(offset: Floats) -> Floats | None:
-        return problem.trial(values_at(offset))[1]
+        return trials.at(values_at(offset))[1]
 
     search = Secant(pulls_at, np.zeros(len(linear.response)), pulls, linear.basis)
     for _ in range(_MOST_CORRECTIONS):

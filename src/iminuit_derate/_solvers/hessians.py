@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._linalg import unit_columns
-from .._problem import Point, Problem, Term, attempt
+from .._problem import Point, Problem, Term, Wall, attempt
 from .._scipy import scipy
 from .._types import Floats
 
@@ -147,9 +147,12 @@ def _term(
     """Return the differences of one function, by all free parameters."""
 
     def function(values: Floats) -> Floats:
-        return term.parts(problem.arguments(term, values))
+        return term.parts(values[term.positions])
 
-    values = function(point.values)
+    try:
+        values = function(point.values)
+    except Wall:
+        values = np.array([np.inf])
     if np.isnan(values).any():
         problem.check_no_nan()
     if not np.isfinite(values).all():

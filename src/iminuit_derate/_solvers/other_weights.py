@@ -74,6 +74,4 @@ def _with_shares(
         pieces.append(Piece(points, whitener))
     errors = np.ones(len(weights))
     errors[plain.in_part] = 1 / np.concatenate(scales)
-    problem = plain.weighted(weighting_of(pieces, errors))
-    problem.curvature = linear.point.curvature
-    return problem
+    return plain.weighted(weighting_of(pieces, errors), linear.point.curvature)

@@ -107,14 +107,13 @@ class Profile:
         rise = min(chi2) - linear.chi2
         if not len(others) or rise == np.inf:
             return Lowest(rise, rise < np.inf, start)
-        failures = self.problem.failures
         try:
             held = linear.with_steps(start)._replace(free=others)
             there = linearise(self.problem, held, linear.rough)
-            end, found = descend(self.problem, there)
+            end, found, met_wall = descend(self.problem, there)
         except ValueError:  # the model has no derivative there
             return Lowest(rise, False, start)
-        if self.problem.failures > failures:
+        if met_wall:
             # At the edge of a rough model, a slope can be lost altogether.
             is_lost = end.undetermined.sum() > linear.undetermined.sum()
             found = found and not is_lost and newton_step(end)[1] < NOTICEABLE

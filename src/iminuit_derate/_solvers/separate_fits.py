@@ -85,8 +85,10 @@ class Apart:
     def chi2(self, offsets: Floats) -> float:
         """Return the χ² at an offset for each part, and remember the lowest."""
         prediction, rest = self.prediction(offsets)
-        pulls = self.problem.pulls(prediction)
-        chi2 = float(np.einsum("i,i", pulls, pulls) + rest)
+        with np.errstate(over="ignore"):
+            chi2 = (
+                self.problem.chi2_of(self.problem.pulls(prediction), np.empty(0)) + rest
+            )
         if chi2 < self.lowest.chi2:
             self.lowest = Lowest(chi2, offsets.copy())
         return chi2

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -18,20 +17,18 @@ from .._types import Floats, Sparse
 
 
 class _Chi2:
-    """The χ² of pseudo-data that can be replaced."""
+    """A cost for Minuit whose problem each toy replaces."""
 
     errordef = 1.0
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = copy(problem)  # whose data each toy replaces
-        self.predict = problem.predictor()
+        self.problem = problem
 
-    def __call__(self, *values: float) -> float:
-        pulls = self.problem.pulls(self.predict(values))
-        return float(pulls.dot(pulls))
+    def __call__(self, values: Floats) -> float:
+        return self.problem(values)
 
-    def slope(self, *values: float) -> Floats:
-        return self.problem.slope(np.array(values))
+    def slope(self, values: Floats) -> Floats:
+        return self.problem.chi2_gradient(values)
 
 
 class _Fit(NamedTuple):
@@ -103,8 +100,8 @@ class Study:
         test = self._fitter(plain, free) if self.problem.unweighted else None
 
         for row, observed in zip(rows, data, strict=True):
-            cost.problem.observed = np.ascontiguousarray(observed)
-            plain.problem.observed = cost.problem.observed
+            cost.problem = cost.problem.with_data(observed)
+            plain.problem = plain.problem.with_data(observed)
             with suppress(Exception):  # a failed fit, or a model that refused a point
                 best, *profiles = (fitter() for fitter in fitters)
                 rises = [profile.chi2 - best.chi2 for profile in profiles]
@@ -133,7 +130,7 @@ class Study:
             replace(term, observed=term.observed + shifts[rows])
             for term, rows in zip(toy.terms, toy.rows, strict=True)
         ]
-        return Problem(terms, plain.array_call)
+        return Problem(terms)
 
     def _from_scratch(self, toy: Problem) -> Floats:
         """Return the row of a toy that finds its own errors and weights."""
@@ -168,11 +165,11 @@ class Study:
         """Return a function that fits these parameters to the cost's current data."""
         point = self.point
         if not free:
-            return lambda: _Fit([], [], cost(*point.values.tolist()))
+            return lambda: _Fit([], [], cost(point.values))
         if self.settings is None:
             return partial(_descend, cost, point._replace(free=np.array(free)))
         grad = cost.slope if self.problem.has_gradient else False
-        m = iminuit.Minuit(cost, *point.values, name=point.names, grad=grad)
+        m = iminuit.Minuit(cost, point.values, name=point.names, grad=grad)
         m.strategy, m.tol, m.precision = self.settings
         m.limits = point.limits.tolist()
         m.values = point.values
@@ -193,7 +190,7 @@ def _descend(cost: _Chi2, start: Point) -> _Fit:
 
 
 def _minimum(problem: Problem, start: Point) -> Linearisation:
-    best, converged = descend(problem, linearise(problem, start))
+    best, converged, _ = descend(problem, linearise(problem, start))
     if not converged:
         raise ArithmeticError("The descent failed.")
     return best

@@ -245,7 +245,7 @@ def weighting_of(pieces: list[Piece], sigma: Floats) -> Weighting:
         clusters.append(Cluster(points, rank + np.arange(len(whitener)), whitener))
         rank += len(whitener)
     whitener = stack(np.flatnonzero(lone), 1 / sigma[lone], pieces, len(sigma))
-    return Weighting(whitener, clusters)
+    return Weighting(whitener, clusters, sigma=None if pieces else sigma)
 
 
 def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, str]]:

@@ -13,7 +13,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._types import Floats, Indices
-from .weighting import Weighting
 
 
 class ResidualMap:
@@ -80,37 +79,3 @@ class Patchwork(ResidualMap):
 
     def is_solved(self, d: Floats) -> bool:
         return all(own.is_solved(d[points]) for points, own in self.patches)
-
-
-@dataclass(eq=False)
-class Comparison:
-    """Measured values, and how a prediction is compared with them."""
-
-    observed: Floats
-    residual_map: ResidualMap
-    weighting: Weighting
-
-    def residuals(self, prediction: Floats) -> Floats:
-        """Return data minus prediction, as the symmetric errors count it."""
-        return -self.residual_map.symmetric(prediction - self.observed)
-
-    def pulls(self, prediction: Floats) -> Floats:
-        """Return the whitened residuals, whose squares add up to the χ²."""
-        return self.weighting.whiten(self.residuals(prediction))
-
-    def stretched(self, prediction: Floats, slopes: Floats) -> Floats:
-        """Return by how much the residuals fall, given how the prediction rises."""
-        return self.residual_map.stretched(prediction - self.observed, slopes)
-
-    def pulled_back(self, prediction: Floats, weights: Floats) -> Floats:
-        """Return the weights of the measured values, given those of the residuals."""
-        return self.residual_map.pulled_back(prediction - self.observed, weights)
-
-    def chi2_gradient(self, prediction: Floats, slopes: Floats) -> Floats:
-        """Return the gradient of the χ², given a row of slopes per point."""
-        weights = self.weighting.weights(self.pulls(prediction))
-        return -2 * self.pulled_back(prediction, weights) @ slopes
-
-    def data_with(self, prediction: Floats, residuals: Floats) -> Floats:
-        """Return the data that would have these residuals."""
-        return prediction - self.residual_map.real(-residuals)

@@ -44,6 +44,7 @@ class Weighting:
     whitener: Sparse
     clusters: list[Cluster]
     damping: Damping | None = None
+    sigma: Floats | None = None  # the errors, if S is diagonal and W only divides
 
     @classmethod
     def joined(cls, terms: Sequence["Weighting"]) -> "Weighting":
@@ -65,9 +66,10 @@ class Weighting:
             damping = Damping(
                 scipy.linalg.block_diag(*directions), np.concatenate(amounts)
             )
-        return cls(
-            diagonal_blocks([term.whitener for term in terms]), clusters, damping
-        )
+        sigmas = [term.sigma for term in terms if term.sigma is not None]
+        sigma = np.concatenate(sigmas) if len(sigmas) == len(terms) else None
+        whitener = diagonal_blocks([term.whitener for term in terms])
+        return cls(whitener, clusters, damping, sigma)
 
     @classmethod
     def of(cls, rows: Floats) -> "Weighting":
@@ -98,21 +100,16 @@ class Weighting:
 
     @cached_property
     def _matrix(self) -> Floats | Sparse:
-        """W in the form that multiplies quickest; only its diagonal if that is all."""
-        whitener = self.whitener
-        if (
-            whitener.nnz == self.size == self.rank
-            and (np.diff(whitener.indices) == 1).all()
-        ):
-            return whitener.data
-        return quickest(whitener)
+        """W in the form that multiplies quickest."""
+        return quickest(self.whitener)
 
     def whiten(self, residuals: Floats) -> Floats:
         """Return W r, for a vector or for each column."""
-        matrix = self._matrix
-        pulls: Floats = (
-            (residuals.T * matrix).T if matrix.ndim == 1 else matrix @ residuals
-        )
+        pulls: Floats
+        if self.sigma is not None:  # to the last digit as iminuit does it
+            pulls = (residuals.T / self.sigma).T
+        else:
+            pulls = self._matrix @ residuals
         return self.damping.times(pulls) if self.damping else pulls
 
     def gram(self, columns: Sparse) -> Floats:
@@ -140,7 +137,7 @@ class Weighting:
         """Return Wᵀ u: each point's weight in one whitened direction or several."""
         if self.damping:
             directions = self.damping.times(directions)
-        if self._matrix.ndim == 1:
-            return (directions.T * self._matrix).T
+        if self.sigma is not None:
+            return (directions.T / self.sigma).T
         weights: Floats = self._matrix.T @ directions
         return weights

@@ -4,10 +4,12 @@ The subclasses of iminuit's costs also override its protected hooks. The tests p
 """
 
 import inspect
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from types import SimpleNamespace
+from typing import Any
 
 import iminuit
 import numpy as np
@@ -15,19 +17,23 @@ from iminuit import Minuit, _core, util
 from iminuit.cost import Cost, CostSum, LeastSquares
 
 from ..._inference import GoodnessOfFit
+from ..._problem import WrongShape
 from ..._types import Arguments, Floats, Function, Indices
 
 _PRIVATE_NAMES = {
-    Minuit: "_fcn _fmin _fixed _merrors _covariance _last_state _strategy "
+    Minuit: "_fcn _fmin _pos2var _merrors _covariance _last_state _strategy "
     "_normalize_key _make_covariance _copy_state_if_needed _edm_goal "
     "_fmin_does_not_exist_or_last_state_was_modified",
-    _core.FCN: "_fcn _errordef _array_call _grad _nfcn",
+    _core.FCN: "_fcn _errordef _array_call _grad _nfcn __setstate__",
     util.FMin: "_src",
     Cost: "_value _grad _errordef _ndata",
     CostSum: "_value _grad _maps",
     iminuit.cost.Template: "_impl",
     LeastSquares: "_value _grad _pred _pred_grad _pulls _data _masked _update_cache",
 }
+
+
+_CONSTRUCTOR_LOCALS = ("self", "start", "array_call", "kwds")
 
 
 def _check_private_names() -> None:
@@ -42,20 +48,31 @@ def _check_private_names() -> None:
                     "without which errors would not be derated. Upgrade "
                     "iminuit-derate, or install iminuit 2.30 to 2.33."
                 )
+    if not set(_CONSTRUCTOR_LOCALS) <= set(Minuit.__init__.__code__.co_varnames):
+        raise ImportError(
+            f"iminuit {iminuit.__version__} builds a Minuit in another way, so that a "
+            "stock one would not be derated. Upgrade iminuit-derate, or install "
+            "iminuit 2.30 to 2.33."
+        )
 
 
 _check_private_names()
 _FMIN_FIELDS = [name for name in dir(_core.FunctionMinimum) if not name.startswith("_")]
 
 
-class FixedView(util.FixedView):
-    """``m.fixed``, with room for an attribute.
+class OwnFCN(_core.FCN):
+    """``m.fcn`` of a derating Minuit. It calls the fit's own function, not the cost.
 
-    A stock Minuit can change class only to one that adds no attributes, so the state
-    of the derating is kept on this part of it, which lives as long as the Minuit.
+    A stock Minuit can change class only to one that adds no attributes. So all that a
+    fit remembers is kept on that function, and lives through copies and pickling.
     """
 
-    state: object
+    __slots__ = ()
+
+    @property
+    def _fcn(self) -> Cost:
+        """The user's cost, whose plot and errordef iminuit looks for here."""
+        return _core.FCN._fcn.__get__(self).cost
 
 
 class FMin(util.FMin):
@@ -70,10 +87,21 @@ class FMin(util.FMin):
         return float(gof.chi2 / gof.factor / gof.ndof) if gof else np.nan
 
 
-def attach_state(m: Minuit, state: object) -> None:
-    """Keep an object with a Minuit, through fits, copies and pickling."""
-    m._fixed = FixedView(m)
-    m._fixed.state = state
+def set_function(m: Minuit, function: Any) -> None:
+    """Make a Minuit call `function` in place of its cost, with the same counts."""
+    _, grad, *rest = m._fcn.__getstate__()
+    if grad is not None and grad in (
+        cost_of(m).grad,
+        getattr(function_of(m), "grad", None),
+    ):
+        grad = function.grad
+    m._fcn = OwnFCN.__new__(OwnFCN)
+    m._fcn.__setstate__((function, grad, *rest))
+
+
+def function_of(m: Minuit) -> Any:
+    """Return what a Minuit really calls. For a stock one that is the cost."""
+    return _core.FCN._fcn.__get__(m._fcn)
 
 
 def attach_gof(m: Minuit, gof: GoodnessOfFit | None) -> None:
@@ -142,20 +170,26 @@ def minuit_under_construction() -> tuple[Minuit | None, Arguments | None]:
     """Return the Minuit whose constructor is reading a cost's errordef, if any.
 
     The second result is its starting values as the cost takes them, if it has all.
+
+    A stock Minuit reads errordef once, and tells the cost nothing else. But the bound
+    of a function depends on its blocks, which only a call shows, and the starting
+    values are the one place where a call is known to be allowed. They exist only as
+    local variables of the constructor, so they are read from the stack. The names of
+    those are checked at import.
     """
     frame = inspect.currentframe()
     while frame is not None and frame.f_code is not Minuit.__init__.__code__:
         frame = frame.f_back
     if frame is None:
         return None, None
-    m, start, by_name = (frame.f_locals[name] for name in ("self", "start", "kwds"))
+    m, start, is_array, by_name = (frame.f_locals[n] for n in _CONSTRUCTOR_LOCALS)
+    if is_array:
+        return m, (start,)
     if len(start):
-        return m, (start.astype(float),) if frame.f_locals[
-            "array_call"
-        ] else start.astype(float).tolist()
-    if set(m._pos2var) != set(by_name):
-        return m, None
-    return m, [float(by_name[name]) for name in m._pos2var]
+        return m, start.tolist()
+    if set(m._pos2var) == set(by_name):
+        return m, [by_name[name] for name in m._pos2var]
+    return m, None
 
 
 def gradient_of(m: Minuit) -> Function | None:
@@ -170,8 +204,6 @@ def share_fit(source: Minuit, target: Minuit) -> None:
         value = getattr(source, name)
         is_view = isinstance(value, util.BasicView)
         setattr(target, name, type(value)(target) if is_view else value)
-    target._fixed = FixedView(target)
-    target._fixed.state = getattr(source._fixed, "state", None)
 
 
 def cost_of(m: Minuit) -> Cost:
@@ -238,14 +270,27 @@ def unmasked(cost: Cost) -> Floats:
     return rows
 
 
-def models(least_squares: LeastSquares) -> list[object]:
+def models(least_squares: LeastSquares) -> list[Any]:
     """Return the model of a ``LeastSquares``, and its gradient."""
     return [least_squares._model, least_squares._model_grad]
 
 
+@contextmanager
+def _shape_errors() -> Iterator[None]:
+    """Raise iminuit's own refusal of a model's output as a `WrongShape`."""
+    try:
+        yield
+    except ValueError as error:
+        *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+        if frame.f_code.co_name == "_normalize_output":
+            raise WrongShape(*error.args) from None
+        raise
+
+
 def predict(least_squares: LeastSquares, args: Arguments) -> Floats:
     """Return the prediction of a ``LeastSquares`` at its unmasked points."""
-    return np.asarray(least_squares._pred(args), float)
+    with _shape_errors():
+        return np.asarray(least_squares._pred(args), float)
 
 
 def predict_gradient(least_squares: LeastSquares, args: Arguments) -> Floats:
@@ -255,7 +300,8 @@ def predict_gradient(least_squares: LeastSquares, args: Arguments) -> Floats:
 
 def value(cost: Cost, args: Arguments) -> float:
     """Return a stock cost's value, as a sum takes it."""
-    return float(cost._value(args))
+    with _shape_errors():
+        return float(cost._value(args))
 
 
 def gradient(cost: Cost, args: Arguments) -> Floats:

@@ -13,9 +13,8 @@ from ..._facade import behind
 from ..._formatting import listed
 from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
 from ..._linalg import unit_columns
-from ..._problem import Problem
 from ..._types import Floats, LabelsLike
-from ..data import Constants, Dataset, as_y
+from ..data import Call, Constants, Dataset, as_y
 from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from .least_squares import DeratedLeastSquares
@@ -91,7 +90,7 @@ def average(
     )
     data = cast(Dataset, behind(cost))
     if inputs:
-        data.name_points(inputs)
+        data.table.name_points(inputs)
     start, steps = _solution(data, labels)
     m = Minuit(cost, *start.tolist())
     m.errors = steps
@@ -101,10 +100,9 @@ def average(
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:
     """Return the least-squares values, and step sizes of about their errors."""
-    data.learn_blocks([1.0] * len(labels.names))
-    (term,) = Problem(data.terms(len(labels.names)), array_call=False).terms
+    (term,) = data.problem(Call(np.ones(len(labels.names)))).terms
     whiten = term.errors.weighting.whiten
-    measures = labels.codes[data.index, None] == np.arange(len(labels.names))
+    measures = labels.codes[data.table.index, None] == np.arange(len(labels.names))
     for name, is_measured in zip(labels.names, measures.any(0), strict=True):
         if not is_measured:
             raise ValueError(

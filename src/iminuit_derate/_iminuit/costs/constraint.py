@@ -24,7 +24,7 @@ from ..._facade import behind
 from ..._formatting import listed, pyplot
 from ..._inputs import Labels, as_floats, labels_of, warn_if_reordered
 from ..._types import Arguments, Floats
-from ..data import Constraint, warn_of_stock_sum
+from ..data import Call, Constraint, warn_of_stock_sum
 from .sum import FittableCost
 
 _APART = 1e-3  # errors, by which fully correlated parameters may differ
@@ -145,13 +145,12 @@ class DeratedConstraint(FittableCost, Cost):
 
     @value.setter
     def value(self, value: ArrayLike) -> None:
-        self._inner.set_y(self._values(value))
-        self._inner.version += 1
+        self._inner.table.set_y(self._values(value))
 
     @property
     def covariance(self) -> Floats:
         """The covariance matrix that the fit assumes, of the parameters in use."""
-        whitener = self._inner.errors.weighting.whitener.toarray()
+        whitener = self._inner.table.errors.weighting.whitener.toarray()
         return np.asarray(np.linalg.inv(whitener.T @ whitener))
 
     def visualize(self, args: ArrayLike) -> None:
@@ -162,7 +161,7 @@ class DeratedConstraint(FittableCost, Cost):
 
     def _value(self, args: Arguments) -> float:
         warn_of_stock_sum()
-        return self._inner.chi2(args)
+        return self._inner.value(Call.of(args))
 
     def _ndata(self) -> int:
         return self._inner.rank

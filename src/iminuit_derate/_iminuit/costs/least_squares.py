@@ -15,7 +15,7 @@ from ..._facade import behind
 from ..._formatting import colour_by_block, pyplot
 from ..._inference import Options
 from ..._types import Arguments, Flags, Floats, Function, Indices, LabelsLike
-from ..data import Dataset, check_loss, warn_of_stock_sum
+from ..data import Call, Dataset, check_loss, warn_of_stock_sum
 from .sum import FittableCost
 
 XErrorsLike: TypeAlias = Errors | Sequence[Errors | None] | None
@@ -84,8 +84,8 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         options = Options().updated(cl, poi, method)
         self._inner = Dataset((x, y, yerror), (blocks, groups), model, grad, options)
         if xerror is not None:
-            self._inner.set_x_errors(xerror)
-        columns = self._inner.rows.T
+            self._inner.table.set_x_errors(xerror)
+        columns = self._inner.table.rows.T
         LeastSquares.__init__(
             self,
             columns[:-2],
@@ -96,26 +96,26 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
             grad=grad,
             name=name,
         )
-        self._data = self._inner.rows
+        self._data = self._inner.table.rows
 
     @property
     def x(self) -> Floats:
         """The coordinates, masked points included."""
-        columns = self._inner.lend().T
+        columns = self._inner.table.editable_rows().T
         return columns[0] if len(columns) == 3 else columns[:-2]
 
     @x.setter
     def x(self, value: ArrayLike) -> None:
-        self._inner.set_x(value)
+        self._inner.table.set_x(value)
 
     @property
     def y(self) -> Floats:
         """The measured values, masked points included."""
-        return self._inner.lend()[:, -2]
+        return self._inner.table.editable_rows()[:, -2]
 
     @y.setter
     def y(self, value: ArrayLike) -> None:
-        self._inner.set_y(value)
+        self._inner.table.set_y(value)
 
     @property
     def yerror(self) -> Floats:
@@ -125,32 +125,32 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         Standard deviations rescale a covariance, and keep its correlations. Relative
         errors show as fractions of y here.
         """
-        return self._inner.lend()[:, -1]
+        return self._inner.table.editable_rows()[:, -1]
 
     @yerror.setter
     def yerror(self, value: Errors) -> None:
-        self._inner.set_errors(value)
+        self._inner.table.set_errors(value)
 
     @property
     def xerror(self) -> Any:
         """A copy of the errors of x as they were given, or None. It can be set."""
-        given = deepcopy(self._inner.x_errors.given)
+        given = deepcopy(self._inner.table.x_errors.given)
         return (
             given[0] if len(given) == 1 or all(own is None for own in given) else given
         )
 
     @xerror.setter
     def xerror(self, value: XErrorsLike) -> None:
-        self._inner.set_x_errors(value)
+        self._inner.table.set_x_errors(value)
 
     @property
     def data(self) -> Floats:
         """The columns (x…, y, yerror). New errors count as if set by `yerror`."""
-        return self._inner.lend()
+        return self._inner.table.editable_rows()
 
     @data.setter
     def data(self, value: ArrayLike) -> None:
-        self._inner.set_rows(value)
+        self._inner.table.set_rows(value)
 
     @property
     def mask(self) -> Indices | Flags | None:
@@ -158,11 +158,11 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
 
         Masked entries of the inputs, and infinite errors, stay out whatever this is.
         """
-        return self._inner.mask
+        return self._inner.table.mask
 
     @mask.setter
     def mask(self, value: ArrayLike | None) -> None:
-        self._inner.set_mask(value)
+        self._inner.table.set_mask(value)
 
     @property
     def loss(self) -> str:
@@ -177,7 +177,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def visualize(self, args: ArrayLike, *more: object, **kwds: object) -> object:
         """Plot data and model as ``LeastSquares`` does, with a colour per block."""
         pyplot()
-        data = self._inner
+        data = self._inner.table
         result = LeastSquares.visualize(self, args, *more, **kwds)
         colour_by_block(data.used, partition(data.knowledge.select(data.index)))
         return result
@@ -185,17 +185,17 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def __copy__(self) -> DeratedLeastSquares:
         # Data, errors and mask belong together, so a copy shares none of them.
         twin = deepcopy(self, {id(part): part for part in self._inner.unchanging()})
-        behind(twin).held.clear()
+        behind(twin).stock_fits.errordefs.clear()
         return twin
 
     # The protected hooks of LeastSquares.
 
     def _update_cache(self) -> None:
-        self._inner.copy_used_rows()
+        self._inner.table.copy_used_rows()
 
     @property
     def _masked(self) -> Floats:
-        return self._inner.used
+        return self._inner.table.used
 
     @_masked.setter
     def _masked(self, value: Floats) -> None:
@@ -203,20 +203,21 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
 
     def _value(self, args: Arguments) -> float:
         warn_of_stock_sum()
-        return self._inner.chi2(args)
+        return self._inner.value(Call.of(args))
 
     def _ndata(self) -> int:
         return self._inner.rank
 
     def _pulls(self, args: Arguments) -> Floats:
         errors = np.full(len(self.y), np.nan)
-        index = self._inner.index
+        index = self._inner.table.index
         errors[index] = self.yerror[index]
         residuals = self.y - self.prediction(args)
         if self._inner.knowledge.rule or self._inner.follows_model:
-            points, comparison = self._inner.compared(args)
-            residuals[index] = comparison.residuals(points.predict(args))
-            errors[index] = points.errors.knowledge.total
+            call = Call.of(args)
+            problem = self._inner.direct_problem(call)
+            residuals[index] = problem.residuals(problem.predict(call.values))
+            errors[index] = problem.terms[0].errors.knowledge.total
         errors[errors == 0] = np.nan
         pulls: Floats = residuals / errors
         return pulls

@@ -1,11 +1,13 @@
 """Hold the data and the χ² behind a cost: its `CostData`."""
 
+from .call import Call
 from .columns import as_y
-from .constraint import Constants, Constraint, Pooled
-from .cost_data import CostData, Derated, Summand, is_derating, model_free_bound
+from .constraint import Constants, Constraint
+from .cost_data import CostData
 from .dataset import Dataset
-from .function import CostFunction, Removed
+from .function import CostFunction
 from .function_cost import FunctionCost
+from .function_reader import Removed
 from .shell import (
     CostShell,
     check_not_flattened,
@@ -13,5 +15,7 @@ from .shell import (
     overrides,
     warn_of_stock_sum,
 )
+from .stock_fits import is_derating
 from .stock_terms import check_loss, stock_term
+from .sum import Sum, Summand
 from .wrapped import is_chi2

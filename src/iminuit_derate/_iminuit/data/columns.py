@@ -1,13 +1,11 @@
 """The shapes that x, y, a mask and a model's output may have."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ..._inputs import Unit, as_floats, columns_of, mask_of, unit_of
-from ..._problem import Curve
+from ..._problem import Curve, Model
 from ..._types import Container, Flags, Floats, Indices
 
 _SEVERAL_SETS = (
@@ -112,25 +110,9 @@ def check_finite(rows: Floats, place: Callable[[int], str]) -> None:
         )
 
 
-def shaped(
-    output: ArrayLike, shape: tuple[int, ...], what: Callable[[], str]
-) -> Floats:
-    """Return a model's output as float64, or refuse its shape."""
-    array = np.asarray(output, float)
-    if array.shape == shape:
-        return array
-    if array.ndim < len(shape) and array.size == np.prod(shape):
-        return array.reshape(shape)
-    raise ValueError(
-        f"The output of {what()} has shape {array.shape}, but {shape} is required: a "
-        "value for each unmasked x that it is given. For a constant, return "
-        "np.full(len(x), value)."
-    )
-
-
-def curve_of(rows: Floats, model: Any) -> Curve | None:
+def curve_of(rows: Floats, model: Model) -> Curve | None:
     """Return what a plot needs of rows (x, y, yerror), if there is one real x."""
     has_one_x = rows.shape[1] == 3 and np.isfinite(rows[:, 0]).all()
-    if not has_one_x or getattr(model, "x_is_index", False):
+    if not has_one_x or getattr(model.function, "x_is_index", False):
         return None
     return Curve(np.array(rows[:, 0], float), model)

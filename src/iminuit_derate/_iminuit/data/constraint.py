@@ -1,15 +1,15 @@
 """Values that each measure one parameter directly, as a Gaussian constraint does."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from ..._covariance import Covariance
 from ..._inference import Options
-from ..._linalg import diagonal_blocks, quickest
-from ..._types import Floats, Indices, Sparse
+from ..._problem import Residuals
+from ..._types import Floats, Indices
+from .call import Call
 from .dataset import Dataset
 
 
@@ -38,25 +38,12 @@ class Constraint(Dataset):
     @property
     def values(self) -> Floats:
         """The expected value of each parameter."""
-        return self.rows[:, -2]
+        return self.table.rows[:, -2]
+
+    def _term(self, call: Call) -> Residuals:
+        term = super()._term(call)
+        return term if self.follows_model else replace(term, measures=self.table.index)
 
 
 def _unit(x: Floats, *values: float) -> Floats:
     return np.eye(len(values))[:, x.astype(int)]
-
-
-class Pooled:
-    """The χ² of many constraints with symmetric errors, in one product."""
-
-    def __init__(self, constraints: Sequence[tuple[Constraint, Sequence[int]]]) -> None:
-        self._positions = np.concatenate(
-            [np.take(at, c.index) for c, at in constraints]
-        )
-        self._values = np.concatenate([c.values[c.index] for c, _ in constraints])
-        whiteners = [c.errors.weighting.whitener for c, _ in constraints]
-        self._whitener: Floats | Sparse = quickest(diagonal_blocks(whiteners))
-
-    def chi2(self, values: Floats) -> float:
-        """Return their total, given all parameters."""
-        pulls = self._whitener @ (values[self._positions] - self._values)
-        return float(pulls @ pulls)

@@ -1,91 +1,100 @@
-"""A χ² that knows which of its correlations are unknown, as the package sees it."""
+"""What is behind a public cost: what the user gave, and may still edit."""
+
+from __future__ import annotations
 
 import zlib
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Hashable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
-from ..._covariance import Coupling, Factorisation, Knowledge, find_groups
-from ..._inference import EQUAL, Assessment, Options, assess
-from ..._problem import Problem, Term
+from ..._inference import Assessment, Options, assess
+from ..._problem import Point, Problem, Term
 from ..._solvers import Linearisation
-from ..._types import Arguments, Floats
-from ..._warnings import warn
+from ..._types import Floats
 from ..compat import adapter
+from .bound import HasErrors, model_free_bound
+from .call import Call
+from .stock_fits import StockFits, check_stock_fit, is_derating
 
 
-class Summand(Protocol):
-    """What a sum needs of each of its terms, derated or stock."""
+class CostData(ABC):
+    """The editable content of a cost, from which `problem` makes what is fitted.
+
+    It is a data set, a function, one of iminuit's own costs, or a sum of those.
+    """
+
+    options = Options()
+    has_options = False  # whether the user could give any, so that a sum must heed them
+    has_functions = False  # whether a user's function hides some of its data
+    has_own_value = False  # whether a user's subclass computes some of its value
+
+    def __init__(self) -> None:
+        self.stock_fits = StockFits()
+
+    @abstractmethod
+    def terms(self, call: Call) -> list[Term]:
+        """Return its terms without masked points, as they are now.
+
+        Errors that follow the model get a first guess, from the values of the call.
+        """
+
+    @abstractmethod
+    def token(self) -> Hashable:
+        """Return something that changes whenever the data, errors or mask do."""
+
+    @abstractmethod
+    def value(self, call: Call) -> float:
+        """Return the plain χ² plus `constant`, for a direct call of the cost."""
+
+    @abstractmethod
+    def gradient(self, call: Call) -> Floats:
+        """Return the gradient of that."""
+
+    @abstractmethod
+    def unchanging(self) -> list[object]:
+        """Return what a copy of the cost may share: models, and parsed errors."""
+
+    def problem(self, call: Call) -> Problem:
+        """Return what a fit minimises. No later edit of the cost reaches it."""
+        return Problem(self.terms(call))
+
+    @property
+    def constant(self) -> float:
+        """What the cost adds to the χ² of its problem."""
+        return 0.0
 
     @property
     def needs_passes(self) -> bool:
         """Whether a fit must update errors that depend on the model."""
         return False
 
-    def chi2(self, args: Arguments) -> float:
-        """Return the plain χ²."""
+    def remember(self, terms: Iterator[Term]) -> None:
+        """Keep the frozen errors of a fit, for direct calls of the cost.
 
-    def gradient(self, args: Arguments) -> Floats:
-        """Return the gradient of the plain χ²."""
+        Each data set whose errors follow the model takes the next of these terms.
+        """
+        return None
 
-    def terms(self, count: int) -> list[Term]:
-        """Return the unmasked data sets, checked, for a call with `count` values."""
-
-    def fingerprint(self) -> Hashable:
-        """Return something that changes whenever the data, errors or mask do."""
-
-    def unchanging(self) -> list[object]:
-        """Return what a copy of the cost may share: models, and parsed errors."""
-
+    @property
     def fixed_values(self) -> list[tuple[str, float]]:
-        """Return the values of other parameters for which alone the χ² holds."""
+        """The values of other parameters for which alone the χ² holds."""
         return []
 
-    def learn_blocks(self, args: Arguments) -> None:
-        """Get ready for a fit from these values, as by a first call of a function."""
-        return None
-
-    def freeze(self, terms: Iterator[Term]) -> None:
-        """Take the next of these terms for each of its own that follows the model."""
-        return None
-
-
-class CostData(Summand, ABC):
-    """What is behind a derated cost: one data set, or a sum."""
-
-    def __init__(self, options: Options) -> None:
-        self.options = options
-        # A stock Minuit keeps the errordef that it read when it was made.
-        self.held: Counter[float] = Counter()  # how many hold each value
-        self.data_read: Hashable = None  # the fingerprint when the first one read it
-
-    @abstractmethod
-    def bound(self) -> float:
-        """Return the model-free bound."""
-
-    @property
-    def has_blocks(self) -> bool:
-        """Whether all blocks are known. A function shows its own when it is called."""
-        return True
-
-    @property
-    def functions(self) -> list[Summand]:
-        """The terms that are the user's own functions."""
-        return []
-
-    def problem(
-        self, fixed: Sequence[bool], array_call: bool, use_grad: bool
-    ) -> Problem:
-        """Return the checked data of a fit, which holds these parameters fixed."""
-        terms = self.terms(len(fixed))
-        if not use_grad:
-            terms = [replace(term, gradient=None) for term in terms]
-        return Problem(terms, array_call)
+    def check_parameters(self, point: Point) -> None:
+        """Refuse a fit that varies what the χ² cannot tell about."""
+        for name, value in self.fixed_values:
+            if name not in point.names:
+                continue
+            index = point.names.index(name)
+            if index in point.free or point.values[index] != value:
+                raise ValueError(
+                    f"An earlier result was fitted with {name!r} fixed to {value!r}, "
+                    "and says nothing about other values. Keep it fixed to that, or "
+                    "summarise a fit in which it is free. If this is another "
+                    "parameter, rename the earlier one with "
+                    f"Summary.cost(parameters={{...}})."
+                )
 
     def assess(
         self, problem: Problem, linear: Linearisation, options: Options
@@ -93,104 +102,44 @@ class CostData(Summand, ABC):
         """Derate a fit at its minimum."""
         return assess(problem, linear, options)
 
-    def errordef(self) -> float:
-        """Return the model-free bound, and note that a stock Minuit may hold it."""
-        m, start = adapter.minuit_under_construction()
-        if m is not None and not is_derating(m):
-            self.check_stock_fit(m.parameters)
-        if m is not None and not self.has_blocks:
-            if is_derating(m) or start is None:
-                return 1.0  # the first fit sets it, or iminuit refuses the values
-            self.learn_blocks(start)
-        data = self.fingerprint()
-        bound = self.bound()
-        if m is not None and not is_derating(m):
-            self.held[bound] += 1
-            self.data_read = self.data_read or data
-        return bound
-
-    def check_stock_fit(self, parameters: Sequence[str]) -> None:
-        """Object to what a stock Minuit of these parameters would get wrong."""
-        for name, value in self.fixed_values():
-            if name in parameters:
-                warn(
-                    f"An earlier result holds only for {name} = {value!r}. Fix it to "
-                    "that, or use iminuit_derate.Minuit, which does."
-                )
-
-    def freeze_as(self, problem: Problem) -> None:
-        """Make the χ² that of a problem, if its errors follow the model."""
-        self.freeze(term for term in problem.terms if term.follows_model)
-
-    def release(self, errordef: float) -> None:
-        """Note that a stock Minuit with this errordef has become a derating one."""
-        self.held -= Counter([errordef])
-
-    def warn_if_outgrown(self) -> None:
-        """Warn if a stock Minuit holds an errordef that is now too small."""
-        if self.held and self.bound() > min(self.held) * EQUAL:
-            warn(
-                f"The new errors raise errordef to {self.bound():.4g}, but a stock "
-                f"iminuit.Minuit keeps the {min(self.held):.4g} that it read. If you "
-                "fit with it again, call derate(m) afterwards."
-            )
-
-
-class Derated(CostData):
-    """One term whose correlations are partly unknown: a data set, or a function."""
-
-    has_options = True  # otherwise it has no say in those of a sum
-
-    def __init__(self, options: Options) -> None:
-        super().__init__(options)
-        self.version = 0  # counts changes of the errors and of the points in use
-        self.is_masked = False
+    # Before a fit, and under a stock Minuit, errordef is the model-free bound.
 
     @property
-    @abstractmethod
-    def knowledge(self) -> Knowledge:
-        """What is known about the errors."""
+    def open_errors(self) -> Sequence[HasErrors]:
+        """Its terms that are not known to be independent of all others."""
+        return []
 
     @property
-    @abstractmethod
-    def usable_errors(self) -> Factorisation | None:
-        """The checked errors of all points that a fit could use, if they are valid."""
+    def has_blocks(self) -> bool:
+        """Whether all blocks are known. A function shows its own when it is called."""
+        return True
 
-    @property
-    @abstractmethod
-    def errors_in_use(self) -> Factorisation | None:
-        """Those of the unmasked points, if there are any; without a warning."""
+    def learn_blocks(self, call: Call) -> None:
+        """Call each function whose blocks are not known yet."""
+        return None
 
     def bound(self) -> float:
-        return model_free_bound([self])
+        """Return the model-free bound."""
+        return model_free_bound(self.open_errors)
 
-
-def model_free_bound(terms: Sequence[Derated]) -> float:
-    """Return the factor that holds for any model and mask, even for invalid errors."""
-    components = [term.knowledge.components for term in terms]
-    has_middle = any(term.knowledge.has_middle for term in terms)
-    bounds = []
-    if has_middle or any(len(parts) > 1 for parts in components):
-        usable = [errors for term in terms if (errors := term.usable_errors)]
-        if len(usable) == len(terms):
-            bounds.append(Coupling.assumed(usable).model_free_bound)
-    if has_middle and any(
-        term.is_masked or term.knowledge.follows_model for term in terms
-    ):
-        # What is assumed for a NaN depends on the points in use.
-        with suppress(ValueError):
-            used = [errors for term in terms if (errors := term.errors_in_use)]
-            bounds += [Coupling.assumed(used).model_free_bound] if used else []
-    if not bounds:
-        bounds = [group.partners().max() for group in find_groups(components)]
-    return float(max(bounds, default=1))
+    def errordef(self) -> float:
+        """Return the model-free bound, and note if a stock Minuit will keep it."""
+        m, start = adapter.minuit_under_construction()
+        if m is None:
+            return self.bound()
+        if is_derating(m):  # the first fit sets it
+            return self.bound() if self.has_blocks else 1.0
+        check_stock_fit(self.open_errors, self.fixed_values, m.parameters)
+        if not self.has_blocks:
+            if start is None:
+                return 1.0  # iminuit is about to refuse the starting values
+            self.learn_blocks(Call.of(start))
+        token = self.token()
+        bound = self.bound()
+        self.stock_fits.add(bound, token)
+        return bound
 
 
 def checksum(array: Floats) -> int:
     """Return a number that changes with the entries of an array."""
     return zlib.crc32(np.ascontiguousarray(array).data)
-
-
-def is_derating(m: object) -> bool:
-    """Return whether a Minuit derates after each fit, and so is not a stock one."""
-    return hasattr(type(m), "derating")

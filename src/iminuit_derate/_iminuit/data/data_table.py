@@ -1,6 +1,7 @@
 """The points of one cost: their values, their errors, and which are in use."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 
@@ -13,10 +14,10 @@ from ..._covariance import (
     Errors,
     Factorisation,
     Knowledge,
+    factorise,
     from_errors,
 )
 from ..._facade import behind
-from ..._inference import Options
 from ..._inputs import (
     as_floats,
     columns_of,
@@ -27,44 +28,35 @@ from ..._inputs import (
     unit_text,
     warn_if_reordered,
 )
-from ..._problem import Inherited
-from ..._types import Container, Flags, Floats, Function, Indices, LabelsLike
+from ..._types import Container, Flags, Floats, Indices, LabelsLike
 from ..._warnings import warn
 from .columns import as_x, as_y, mask_index, masked_points, x_units
-from .cost_data import Derated
-from .frozen import Frozen
+from .cost_data import checksum
 from .new_errors import as_error_array, warn_if_blocks_are_lost, with_total_errors
 from .x_errors import XErrors, read_x_errors, x_components
 
-NEEDS_PASSES = (
-    "Relative errors and errors of x depend on the model, so they must be updated as "
-    "the fit goes on. A stock iminuit.Minuit does not: use iminuit_derate.Minuit."
-)
 
+class DataTable:
+    """A table with the columns (x…, y, yerror), which stays consistent through edits.
 
-class DataTable(Derated):
-    """A table with the columns (x…, y, yerror), its errors, and a model.
-
-    It keeps them consistent through every edit. `Dataset` computes with them.
+    `on_new_errors` is called after an edit that may have raised the model-free bound.
     """
 
     def __init__(
         self,
         columns: tuple[ArrayLike, ArrayLike, Errors],
         labels: tuple[LabelsLike, LabelsLike],  # blocks and groups
-        model: Function,
-        grad: Function | None,
-        options: Options,
+        on_new_errors: Callable[[], None],
     ) -> None:
-        super().__init__(options)
+        self._on_new_errors: Callable[[], None] | None = None
         x, y, yerror = columns
         values = as_y(y)
         coordinates = as_x(x, None if is_one_label(y) else len(values))
         self.rows: Floats = np.stack(np.broadcast_arrays(*coordinates, values, 0.0)).T
-        self.model = model
-        self.grad = grad
-        self.inherited = Inherited()
-        self._is_lent = False  # whether the user has a view of `rows` to write into
+        self._version = 0  # counts changes of the errors and of the points in use
+        self._may_be_edited = (
+            False  # whether the user has a view of `rows` to write into
+        )
         self.index: Indices = np.arange(len(self.rows))  # the points in use
         self._labels = [_copied(labelling) for labelling in labels]
         self._chosen: Indices | Flags | None = None  # the mask as the user set it
@@ -79,8 +71,8 @@ class DataTable(Derated):
                 "yerror is a Covariance, which has its own blocks and groups. Give "
                 "them to Covariance, not to the cost."
             )
-        self._unit = unit_of(y)
-        self._order = deepcopy(labels_of(y))
+        self.unit = unit_of(y)
+        self.order = deepcopy(labels_of(y))
         self._unit_text = unit_text(y)
         self._check_order(x, "x")
         self._check_order(labels[0], "blocks")
@@ -91,9 +83,8 @@ class DataTable(Derated):
         self._has_own_blocks = False  # whether those come from a Covariance
         self.x_errors = read_x_errors(None, len(coordinates), len(self.rows))
         self._names: Sequence[Hashable] | None = None
-        self._frozen = Frozen()
-        self._edits = 0
         self.set_errors(yerror)
+        self._on_new_errors = on_new_errors
 
     def set_x(self, value: ArrayLike) -> None:
         """Replace the coordinates."""
@@ -115,7 +106,7 @@ class DataTable(Derated):
         self._check_order(value, "The new y")
         self._check_unit_text(value, "The new y")
         self.rows[:, -2] = as_y(value, len(self.rows)) * conversion(
-            unit_of(value), self._unit, "The new y"
+            unit_of(value), self.unit, "The new y"
         )
         self._hide("y", value)
 
@@ -134,10 +125,10 @@ class DataTable(Derated):
                 )
             value = Covariance(value, *self._labels)
         if isinstance(value, Covariance):
-            knowledge = behind(value).knowledge(size, "y", self._unit)
-            warn_if_reordered(behind(value).order, "yerror", self._order, "y")
+            knowledge = behind(value).knowledge(size, "y", self.unit)
+            warn_if_reordered(behind(value).order, "yerror", self.order, "y")
         else:
-            error = as_error_array(value, size, self._unit)
+            error = as_error_array(value, size, self.unit)
             self._check_order(value, "yerror")
             if error.ndim == 1:
                 self._check_unit_text(value, "yerror")
@@ -153,7 +144,7 @@ class DataTable(Derated):
         self._has_own_blocks = has_own_blocks
         self.is_plain = plain
         self._hide("yerror", missing)
-        self.warn_if_outgrown()
+        self._tell_of_new_errors()
 
     def set_x_errors(self, value: Container) -> None:
         """Replace the errors of the coordinates."""
@@ -162,10 +153,10 @@ class DataTable(Derated):
         errors = read_x_errors(value, columns - 2, size)
         for own in errors.given:
             if isinstance(own, Covariance):
-                warn_if_reordered(behind(own).order, "xerror", self._order, "y")
+                warn_if_reordered(behind(own).order, "xerror", self.order, "y")
         self._set_knowledge(self._of_y, errors)
         self.set_mask(self._chosen)
-        self.warn_if_outgrown()
+        self._tell_of_new_errors()
 
     def name_points(self, names: Sequence[Hashable]) -> None:
         """Give each point a name for tables and plots."""
@@ -179,7 +170,7 @@ class DataTable(Derated):
         knowledge = replace(of_y, components=of_y.components + of_x) if of_x else of_y
         self._of_y = of_y
         self.x_errors = x_errors
-        self._knowledge = knowledge
+        self.knowledge = knowledge
         self.follows_model = knowledge.follows_model
         # Until there is a fit, relative errors can only be shown on the data.
         parts = [
@@ -188,16 +179,12 @@ class DataTable(Derated):
         self._shown = replace(of_y, components=tuple(parts)).total
         self.rows[:, -1] = self._shown
         self.is_diagonal = knowledge.is_diagonal
-        self._are_bars = self.is_diagonal and not knowledge.rule
-        self.version += 1
-        self._bound: float | None = None
+        self._version += 1
         self._errors: Factorisation | None = None
         self._usable: Factorisation | None = None
         self._usable_was_tried = False
         self._hidden["no weight"] = knowledge.total == np.inf
         self._hidden["xerror"] = x_errors.hidden
-        if self.held and self.follows_model:
-            warn(NEEDS_PASSES)
 
     def set_rows(self, value: ArrayLike) -> None:
         """Replace all columns at once."""
@@ -212,7 +199,6 @@ class DataTable(Derated):
             self.set_errors(np.ma.array(rows[:, -1], mask=self._hidden["yerror"]))
         self.rows[:, :-1] = rows[:, :-1]
         self.rows[:, -1] = self._shown  # it may have been edited in place
-        self._edits += 1
         self.copy_used_rows()
 
     def set_mask(self, value: ArrayLike | None) -> None:
@@ -227,7 +213,6 @@ class DataTable(Derated):
             by_index = chosen is not None and chosen.dtype != bool
             mask = index if by_index else np.isin(np.arange(len(hidden)), index)
         changed = not np.array_equal(index, self.index)
-        self._edits += 1
         self._chosen = chosen
         self.mask = mask
         self.is_masked = mask is not None
@@ -235,15 +220,15 @@ class DataTable(Derated):
         self.copy_used_rows()
         if changed:
             self._errors = None
-            self.version += 1
+            self._version += 1
         if changed and self.knowledge.has_middle:
-            self._bound = None
-            self.warn_if_outgrown()
+            self._tell_of_new_errors()
 
     def copy_used_rows(self) -> None:
         """Bring `used`, the rows of the points in use, up to date."""
         rows = self.rows
         self.used = rows if self.mask is None else np.asfortranarray(rows[self.index])
+        self._checksum: int | None = None
 
     def _hide(self, column: str, value: Container) -> None:
         self._hidden[column] = masked_points(value, len(self.rows), column == "yerror")
@@ -251,10 +236,10 @@ class DataTable(Derated):
 
     def _check_order(self, value: Container, what: str) -> None:
         """Warn if an input, or a variable in it, reorders the labels of y."""
-        if self._order is not None:
+        if self.order is not None:
             is_nested = isinstance(value, list | tuple) and len(value) < len(self.rows)
             for part in value if is_nested else [value]:
-                warn_if_reordered(labels_of(part), what, self._order, "y")
+                warn_if_reordered(labels_of(part), what, self.order, "y")
 
     def _check_unit_text(self, value: Container, what: str) -> None:
         text = unit_text(value)
@@ -264,16 +249,14 @@ class DataTable(Derated):
                 "in attrs is only a text, and cannot be converted: give both in one."
             )
 
-    def lend(self) -> Floats:
-        """Return the rows, which the user may edit in place from now on."""
-        self._is_lent = True
-        return self.rows
+    def _tell_of_new_errors(self) -> None:
+        if self._on_new_errors:
+            self._on_new_errors()
 
-    def _follow_lent_rows(self) -> None:
-        """Look for edits at each call of the cost: a stock Minuit asks nothing else."""
-        reads_rows_directly = self.mask is None and self.is_plain
-        if self._is_lent and not reads_rows_directly:
-            self._follow_edits()
+    def editable_rows(self) -> Floats:
+        """Return the rows, which the user may edit in place from now on."""
+        self._may_be_edited = True
+        return self.rows
 
     def _follow_edits(self) -> None:
         """Take over what was written into the rows in place."""
@@ -288,9 +271,44 @@ class DataTable(Derated):
                 "covariance. Assign the new covariance to cost.yerror instead."
             )
 
+    def token(self) -> Hashable:
+        """Return something that changes with the points in use, and their errors."""
+        if self._may_be_edited:
+            self._follow_edits()
+        if self._checksum is None:
+            self._checksum = checksum(self.used.T)
+        return self._version, self._checksum
+
     @property
-    def knowledge(self) -> Knowledge:
-        return self._knowledge
+    def index_unless_masked(self) -> Indices | None:
+        """The points in use, unless the user has set a mask."""
+        return self.index if self._chosen is None else None
+
+    @property
+    def errors(self) -> Factorisation:
+        """The checked errors of the points in use, if they do not follow the model."""
+        if self._errors is None:
+            knowledge = self.knowledge.select(self.index)
+            usable = self.usable_errors if knowledge is self.knowledge else None
+            is_whole = usable is not None and usable.knowledge is knowledge
+            self._errors = usable if usable and is_whole else factorise(knowledge)
+        return self._errors
+
+    @property
+    def usable_errors(self) -> Factorisation | None:
+        """The checked errors of all points that a fit could use, if they are valid."""
+        if not self._usable_was_tried and not self.follows_model:
+            total = self.knowledge.total
+            usable = np.flatnonzero(np.isfinite(total) & (total > 0))
+            if len(usable):
+                with suppress(ValueError):
+                    self._usable = factorise(self.knowledge.select(usable))
+            self._usable_was_tried = True
+        return self._usable
+
+    def unchanging(self) -> list[object]:
+        """Return what a copy may share."""
+        return [self.knowledge, self._labels, self._errors, self._usable]
 
 
 def _copied(labels: Container) -> Container:

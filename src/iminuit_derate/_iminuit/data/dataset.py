@@ -1,215 +1,228 @@
-"""The χ² of one table of points, and its terms for a fit."""
+"""A table of points and its model, as the term of a problem."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any, cast
 
+import iminuit
 import numpy as np
-from iminuit.cost import chi2
 from numpy.typing import ArrayLike
 
-from ..._covariance import Comparison, Factorisation, factorise, partition
-from ..._inputs import as_floats, conversion, unit_of
-from ..._problem import FollowingResiduals, Residuals, Term
-from ..._types import Arguments, Floats
-from .columns import check_finite, curve_of, shaped
-from .cost_data import checksum
-from .data_table import NEEDS_PASSES, DataTable
-from .frozen import at_values, first_pass
+from ..._covariance import Errors, Factorisation, Knowledge
+from ..._inference import Options
+from ..._problem import (
+    FollowingResiduals,
+    Inherited,
+    Model,
+    Problem,
+    Residuals,
+    Term,
+    Unscaled,
+)
+from ..._solvers import frozen_at
+from ..._types import Floats, Function, LabelsLike
+from ..._warnings import warn
+from .bound import HasErrors
+from .call import Call
+from .columns import check_finite, curve_of
+from .cost_data import CostData
+from .data_table import DataTable
+from .stock_fits import NEEDS_PASSES
+from .table_model import TableModel
+from .x_errors import check_x_errors
 
 
-class Dataset(DataTable):
-    """A table of points with its checked errors, and the model at those in use."""
+class Dataset(CostData):
+    """What is behind a `DeratedLeastSquares`."""
+
+    has_options = True
+
+    def __init__(
+        self,
+        columns: tuple[ArrayLike, ArrayLike, Errors],
+        labels: tuple[LabelsLike, LabelsLike],  # blocks and groups
+        model: Function,
+        grad: Function | None,
+        options: Options,
+    ) -> None:
+        super().__init__()
+        self.options = options
+        self.table = DataTable(columns, labels, self._warn_of_stock_fits)
+        self.model = model
+        self.grad = grad
+        self.inherited = Inherited()
+        # Each of these is kept with the token that it belongs to.
+        self._last_fit: tuple[Hashable, FollowingResiduals] | None = None
+        self._direct: tuple[Hashable, Problem] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_direct": None}
+
+    def token(self) -> Hashable:
+        return self.table.token()
+
+    def terms(self, call: Call) -> list[Term]:
+        self.token()  # which takes over edits in place
+        if not len(self.table.index):
+            return []
+        place = self.knowledge.place
+        check_finite(self.table.used, lambda row: place(self.table.index[row]))
+        return [self._term(call)]
+
+    def _term(self, call: Call) -> Residuals:
+        """Return the term of the points in use, with a copy of their values."""
+        table = self.table
+        columns = np.array(table.used.T)
+        x = columns[:-2]
+        model = self._checked(self.model, call, is_gradient=False)
+        grad = self._checked(self.grad, call, is_gradient=True) if self.grad else None
+        fields: dict[str, Any] = {
+            "observed": columns[-2],
+            "positions": call.positions,
+            "unit": table.unit,
+            "inherited": self.inherited,
+            "curve": curve_of(columns.T, model.model),
+        }
+        if self.follows_model:
+            knowledge = table.knowledge.select(table.index)
+            check_x_errors(knowledge)
+            guess = Unscaled(x, knowledge, model, grad).first_guess(
+                columns[-2], call.values
+            )
+            guess["errors"].announce()
+            return FollowingResiduals(**fields, **guess)
+        table.errors.announce()
+        gradient = partial(grad, x) if grad else None
+        return Residuals(
+            errors=table.errors, predict=partial(model, x), gradient=gradient, **fields
+        )
+
+    def _checked(self, function: Function, call: Call, is_gradient: bool) -> TableModel:
+        table = self.table
+        model = Model(function, call.in_one_array)
+        return TableModel(
+            model,
+            is_gradient,
+            table.unit,
+            table.order,
+            table.knowledge,
+            table.index_unless_masked,
+        )
+
+    # Direct calls of the cost.
+
+    def remember(self, terms: Iterator[Term]) -> None:
+        if self.needs_passes:
+            self._last_fit = self.token(), cast(FollowingResiduals, next(terms))
 
     @property
-    def errors(self) -> Factorisation:
-        """The checked errors of the points in use. Repairs are announced once."""
-        self.quiet_errors.announce()
-        return self.quiet_errors
+    def _last_frozen(self) -> FollowingResiduals | None:
+        """The term as the last fit has frozen it, unless the data have changed."""
+        if self._last_fit and self._last_fit[0] == self.token():
+            return self._last_fit[1]
+        return None
 
-    @property
-    def quiet_errors(self) -> Factorisation:
-        """The same, without a warning."""
-        if self.follows_model and (term := self._frozen_term):
-            return term.errors
-        if self._errors is None:
-            knowledge = self.knowledge.select(self.index)
-            usable = self.usable_errors if knowledge is self.knowledge else None
-            is_whole = usable is not None and usable.knowledge is knowledge
-            self._errors = usable if usable and is_whole else factorise(knowledge)
-        return self._errors
+    def direct_problem(self, call: Call) -> Problem:
+        """Return the problem that a direct call of the cost evaluates.
 
-    @property
-    def usable_errors(self) -> Factorisation | None:
-        if not self._usable_was_tried and not self.follows_model:
-            total = self.knowledge.total
-            usable = np.flatnonzero(np.isfinite(total) & (total > 0))
-            if len(usable):
-                with suppress(ValueError):
-                    self._usable = factorise(self.knowledge.select(usable))
-            self._usable_was_tried = True
-        return self._usable
+        Errors that follow the model are those of the last fit. Without one, they are
+        those that belong to the values of the call.
+        """
+        frozen = self._last_frozen
+        if self.follows_model and frozen is None:
+            return frozen_at(self.problem(call), call.values)
+        key = self.token(), frozen, len(call.values), call.in_one_array
+        if self._direct is None or self._direct[0] != key:
+            if frozen is None:
+                term = self._term(call)
+            else:
+                gradient = frozen.model.gradient if self.grad else None
+                term = replace(
+                    frozen, positions=call.positions, gradient=gradient, number=None
+                )
+            self._direct = key, Problem([term])
+        return self._direct[1]
 
-    @property
-    def errors_in_use(self) -> Factorisation | None:
-        is_ready = len(self.index) and (self._frozen_term or not self.follows_model)
-        return self.quiet_errors if is_ready else None
+    def value(self, call: Call) -> float:
+        self.token()  # which takes over edits in place
+        if not len(self.table.index):
+            return 0.0
+        try:
+            problem = self.direct_problem(call)
+        except ValueError:
+            if self.follows_model or self.knowledge.rule or not self.table.is_diagonal:
+                raise
+            # Like iminuit, give a number for any error bars. A fit will refuse them.
+            columns = self.table.used.T
+            model = self._checked(self.model, call, is_gradient=False)
+            return float(
+                iminuit.cost.chi2(*columns[-2:], model(columns[:-2], call.values))
+            )
+        return problem(call.values)
+
+    def gradient(self, call: Call) -> Floats:
+        if not len(self.table.index):
+            return np.zeros(len(call.values))
+        return self.direct_problem(call).chi2_gradient(call.values)
 
     @property
     def rank(self) -> int:
         """Number of independent measurements."""
-        if (
-            self.is_diagonal
-            or not len(self.index)
-            or (self.follows_model and not self._frozen_term)
-        ):
-            return len(self.index)
-        return self.errors.weighting.rank
+        errors = None if self.table.is_diagonal else self.errors_in_use
+        if errors is None:
+            return len(self.table.index)
+        errors.announce()
+        return errors.weighting.rank
 
-    def model_at(self, x: Floats, args: Arguments) -> Floats:
-        """Return the model at coordinates of the points in use, a row each."""
-        output = self.model(x[0] if len(x) == 1 else x, *args)
-        return self._output(output, self.index.shape, "model")
-
-    def gradient_at(self, x: Floats, args: Arguments) -> Floats:
-        """Return the model's derivatives there, a row per parameter."""
-        if self.grad is None:
-            raise ValueError("no gradient available")
-        output = self.grad(x[0] if len(x) == 1 else x, *args)
-        return self._output(
-            output, (int(np.size(args)), len(self.index)), "model gradient"
-        )
-
-    def predict(self, args: Arguments) -> Floats:
-        """Return the model at the points in use."""
-        return self.model_at(self.used.T[:-2], args)
-
-    def predict_gradient(self, args: Arguments) -> Floats:
-        """Return the model's derivatives at those."""
-        return self.gradient_at(self.used.T[:-2], args)
-
-    def _output(self, output: ArrayLike, shape: tuple[int, ...], what: str) -> Floats:
-        """Return what a model gave, in the unit of y and at the points in use."""
-        if type(output) is np.ndarray and output.shape == shape:
-            return np.asarray(output, float)
-        array = as_floats(output, f"The output of the {what}")
-        self._check_order(output, f"The output of the {what}")
-        if self._unit is not None:
-            array *= conversion(unit_of(output), self._unit, f"The {what}")
-        if self._chosen is None and array.shape[-1:] == (len(self.rows),):
-            array = array[..., self.index]  # it ignores x, and knows of no hidden point
-        return shaped(array, shape, lambda: f"the {what} for {self._name()}")
-
-    def _name(self) -> str:
-        names = partition(self.knowledge).names
-        blocks = ", ".join(map(repr, names[:3])) + (", …" if len(names) > 3 else "")
-        return f"the term of {len(self.rows)} points in block {blocks}"
+    # What a sum, and the model-free bound, ask.
 
     @property
-    def _data(self) -> Hashable:
-        """Something that changes with the data, without reading them if it need not."""
-        return self.fingerprint() if self._is_lent else (self.version, self._edits)
+    def knowledge(self) -> Knowledge:
+        """What is known about the errors of all points."""
+        return self.table.knowledge
 
     @property
-    def _frozen_term(self) -> Term | None:
-        return self._frozen.term(self._data)
+    def follows_model(self) -> bool:
+        """Whether some errors are relative, or errors of x."""
+        return self.table.follows_model
 
-    def _first_pass(self, args: Arguments) -> Term:
-        self._check_finite()
-        return first_pass(
-            self.used,
-            self.knowledge.select(self.index),
-            (self.model_at, self.gradient_at if self.grad else None),
-            args,
-            unit=self._unit,
-            curve=curve_of(self.used, self.model),
-        )
+    @property
+    def is_masked(self) -> bool:
+        """Whether some points are left out."""
+        return self.table.is_masked
 
-    def learn_blocks(self, args: Arguments) -> None:
-        if self.needs_passes and not self._frozen_term:
-            self._frozen.keep(self._first_pass(args), self._data)
+    @property
+    def usable_errors(self) -> Factorisation | None:
+        """The checked errors of all points that a fit could use, if they are valid."""
+        return self.table.usable_errors
+
+    @property
+    def errors_in_use(self) -> Factorisation | None:
+        """Those of the unmasked points, if there are any and their size is known."""
+        if self.follows_model:
+            frozen = self._last_frozen
+            return frozen.errors if frozen else None
+        return self.table.errors if len(self.table.index) else None
+
+    @property
+    def open_errors(self) -> Sequence[HasErrors]:
+        return [self]
 
     @property
     def needs_passes(self) -> bool:
-        return self.follows_model and bool(len(self.index))
+        return self.follows_model and bool(len(self.table.index))
 
-    def freeze(self, terms: Iterator[Term]) -> None:
-        if self.needs_passes:
-            self._frozen.keep(next(terms), self._data)
-
-    def check_stock_fit(self, parameters: Sequence[str]) -> None:
-        if self.follows_model:
-            raise ValueError(NEEDS_PASSES)
-        super().check_stock_fit(parameters)
-
-    def compared(self, args: Arguments) -> tuple[Term | Dataset, Comparison]:
-        """Return what predicts the values in use, and how it is compared with them."""
-        points: Term | Dataset = self
-        observed = self.used[:, -2]
-        if self.follows_model:
-            points = self._frozen_term or at_values(self._first_pass(args), args)
-        errors = points.errors
-        return points, Comparison(observed, errors.residual_map, errors.weighting)
-
-    def chi2(self, args: Arguments) -> float:
-        self._follow_lent_rows()
-        if (self._are_bars and not self.follows_model) or not len(self.index):
-            columns = self.used.T  # as quick as iminuit, and as lenient
-            return float(chi2(columns[-2], columns[-1], self.predict(args)))
-        points, comparison = self.compared(args)
-        return float(np.square(comparison.pulls(points.predict(args))).sum())
-
-    def gradient(self, args: Arguments) -> Floats:
-        self._follow_lent_rows()
-        if not len(self.index):
-            return np.zeros(np.size(args))
-        points, comparison = self.compared(args)
-        slopes = self._gradient_of(points)(args)
-        return comparison.chi2_gradient(points.predict(args), slopes.T)
-
-    def _gradient_of(self, points: Term | Dataset) -> Callable[[Arguments], Floats]:
-        if self.grad and isinstance(points, FollowingResiduals):
-            return points.model.gradient
-        return self.predict_gradient
-
-    def bound(self) -> float:
-        if self._bound is None or self.follows_model:
-            self._bound = super().bound()
-        return self._bound
-
-    def terms(self, count: int) -> list[Term]:
-        self._follow_edits()
-        if not len(self.index):
-            return []
-        if frozen := self._frozen_term:
-            frozen.errors.announce()
-            gradient = self._gradient_of(frozen) if self.grad else None
-            return [replace(frozen, positions=range(count), gradient=gradient)]
-        self._check_finite()
-        term = Residuals(
-            observed=np.array(self.used[:, -2]),
-            errors=self.errors,
-            predict=self.predict,
-            gradient=self.predict_gradient if self.grad else None,
-            positions=range(count),
-            unit=self._unit,
-            inherited=self.inherited,
-            curve=curve_of(self.used, self.model),
-        )
-        return [term]
-
-    def _check_finite(self) -> None:
-        check_finite(self.used, lambda row: self.knowledge.place(self.index[row]))
-
+    @property
     def fixed_values(self) -> list[tuple[str, float]]:
         return list(self.inherited.fixed)
 
     def unchanging(self) -> list[object]:
-        cached = self._errors, self._usable
-        return [self.model, self.grad, self.knowledge, self._labels, *cached]
+        return [self.model, self.grad, *self.table.unchanging()]
 
-    def fingerprint(self) -> Hashable:
-        self._follow_edits()
-        return self.version, checksum(self.used.T)
+    def _warn_of_stock_fits(self) -> None:
+        if self.stock_fits.errordefs and self.follows_model:
+            warn(NEEDS_PASSES)
+        self.stock_fits.warn_if_outgrown(self.bound)

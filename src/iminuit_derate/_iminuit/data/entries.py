@@ -13,7 +13,7 @@ from ..._types import Container, Floats, Indices
 
 _SAME = 1e-10  # relative; an entry that differs less from a sum is that sum
 _TOTALS_TO_JUDGE = 3  # different ones, since one can match by chance
-_WALL = 1e6  # a lone number this large may stand for "no value", in place of a mapping
+_HUGE = 1e6  # a lone number this large may stand for "no value", in place of a mapping
 
 
 class Entries(NamedTuple):
@@ -25,9 +25,9 @@ class Entries(NamedTuple):
     is_number: bool = False
 
     @property
-    def may_be_wall(self) -> bool:
-        """Whether this is one number that says only that there is no value here."""
-        return self.is_number and not abs(self.values[0]) < _WALL
+    def is_huge(self) -> bool:
+        """Whether this is one number, too large to show what the function returns."""
+        return self.is_number and abs(self.values[0]) >= _HUGE
 
     def describe(self) -> str:
         """Return how a message refers to these entries."""

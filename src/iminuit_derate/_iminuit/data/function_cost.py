@@ -12,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from ..._inference import Options
 from ..._types import Arguments, LabelsLike
-from .function import CostFunction, Labelling
+from .call import Call
+from .function import CostFunction
+from .function_reader import Labelling
 from .shell import CostShell, warn_of_stock_sum
 from .wrapped import Wrapped
 
@@ -64,7 +66,7 @@ class FunctionCost(CostShell, Cost):
 
     def _value(self, args: Arguments) -> float:
         warn_of_stock_sum()
-        return self._inner.chi2(args)
+        return self._inner.value(Call.of(args))
 
     def _ndata(self) -> float:
         counts = self._inner.ndata() if self._inner.has_blocks else None

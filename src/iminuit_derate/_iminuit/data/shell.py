@@ -18,11 +18,12 @@ from ..._solvers import frozen_at
 from ..._statistics import CombinedTest, Statistic, combine_tests
 from ..._types import Arguments, Floats
 from ..._warnings import warn
+from .call import Call
 from .cost_data import CostData
 
 
 class CostShell(Facade[CostData]):
-    """An iminuit cost whose value, gradient and errordef come from an `CostData`."""
+    """An iminuit cost whose value, gradient and errordef come from its `CostData`."""
 
     verbose: int
 
@@ -30,14 +31,14 @@ class CostShell(Facade[CostData]):
 
     def __call__(self, *args: ArrayLike) -> float:
         """Return the plain χ²."""
-        value = self._inner.chi2(args)
+        value = self._inner.value(Call.of(args))
         if self.verbose >= 1:
             print(args, "->", value)
         return value
 
     def grad(self, *args: ArrayLike) -> Floats:
         """Return the gradient of the plain χ²."""
-        return self._inner.gradient(args)
+        return self._inner.gradient(Call.of(args))
 
     @property
     def errordef(self) -> float:
@@ -49,10 +50,10 @@ class CostShell(Facade[CostData]):
         return None
 
     def _value(self, args: Arguments) -> float:
-        return self._inner.chi2(args)
+        return self._inner.value(Call.of(args))
 
     def _grad(self, args: Arguments) -> Floats:
-        return self._inner.gradient(args)
+        return self._inner.gradient(Call.of(args))
 
     def _errordef(self) -> float:
         return self._inner.errordef()
@@ -86,15 +87,14 @@ class CostShell(Facade[CostData]):
                 )
             values = [values[name] for name in names]
         vector = as_floats(values, "values")
-        array_call = len(names) == 1 and (vector.size > 1 or vector.ndim > 1)
-        if names and not array_call and vector.size != len(names):
+        is_array = len(names) == 1 and (vector.size > 1 or vector.ndim > 1)
+        if names and not is_array and vector.size != len(names):
             raise ValueError(
                 f"values has {vector.size} entries, but there are {len(names)} "
                 f"parameters: {', '.join(names)}."
             )
         vector = vector.ravel()
-        self._inner.learn_blocks((vector,) if array_call else vector.tolist())
-        problem = frozen_at(Problem(self._inner.terms(vector.size), array_call), vector)
+        problem = frozen_at(Problem(self._inner.terms(Call(vector, is_array))), vector)
         residuals = problem.residuals(problem.checked_prediction(vector))
         parts = problem.parts(vector)
         problem.check_no_nan()

@@ -1,7 +1,7 @@
 """iminuit's own costs as terms of a derated sum: known, and independent of the rest."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from copy import deepcopy
 from functools import partial
 
 import iminuit
@@ -10,12 +10,15 @@ from iminuit.cost import Constant, Cost, LeastSquares, NormalConstraint
 
 from ..._covariance import DefaultName, Knowledge, factorise, known_errors
 from ..._inference import Options
-from ..._problem import Curve, Residuals, Term
+from ..._problem import Curve, Model, Residuals, Term
 from ..._types import Arguments, Floats, Indices
 from ..compat import adapter
+from .call import Call
 from .columns import check_finite, curve_of
-from .cost_data import Summand
-from .function import CostFunction, Labelling
+from .cost_data import CostData
+from .function import CostFunction
+from .function_reader import Labelling
+from .shell import overrides
 from .wrapped import Wrapped, data_checksum
 
 
@@ -29,7 +32,7 @@ def check_loss(loss: object) -> None:
         )
 
 
-def stock_term(cost: Cost) -> Summand:
+def stock_term(cost: Cost) -> CostData:
     """Return a stock cost as a term of a derated sum: known, and independent."""
     if isinstance(cost, LeastSquares) and cost.loss == "linear":
         return _LeastSquares(cost)
@@ -47,18 +50,19 @@ def stock_term(cost: Cost) -> Summand:
     )
 
 
-@dataclass(frozen=True)
-class _Stock(Summand):
-    """What all stock costs have in common."""
+class _Stock(CostData):
+    """What all stock costs have in common. In a direct call they compute their own."""
 
-    cost: Cost
+    def __init__(self, cost: Cost) -> None:
+        super().__init__()
+        self.cost = cost
+        self.has_own_value = overrides(cost, "_value") or overrides(cost, "_pred")
 
-    def chi2(self, args: Arguments) -> float:
-        """Return its value, weighted as in a stock sum."""
-        return adapter.value(self.cost, args) / float(self.cost.errordef)
+    def value(self, call: Call) -> float:
+        return adapter.value(self.cost, call.args) / float(self.cost.errordef)
 
-    def gradient(self, args: Arguments) -> Floats:
-        return adapter.gradient(self.cost, args) / float(self.cost.errordef)
+    def gradient(self, call: Call) -> Floats:
+        return adapter.gradient(self.cost, call.args) / float(self.cost.errordef)
 
     def unchanging(self) -> list[object]:
         return []
@@ -67,10 +71,10 @@ class _Stock(Summand):
         self,
         observed: Floats,
         spread: Floats,  # standard deviations, or a covariance
-        predict: Callable[[Arguments], Floats],
-        gradient: Callable[[Arguments], Floats] | None,
-        count: int,
-        name: str | None = None,
+        predict: Callable[[Floats], Floats],
+        gradient: Callable[[Floats], Floats] | None,
+        call: Call,
+        name: str,
         curve: Curve | None = None,
     ) -> list[Term]:
         """Return data with known errors, without those whose error is infinite."""
@@ -90,34 +94,39 @@ class _Stock(Summand):
                 errors=errors,
                 predict=predict,
                 gradient=gradient,
-                positions=range(count),
+                positions=call.positions,
+                measures=used if isinstance(self.cost, NormalConstraint) else None,
                 curve=curve,
             )
         ]
 
 
 class _Constant(_Stock):
-    def terms(self, count: int) -> list[Term]:
+    @property
+    def constant(self) -> float:
+        return float(self.cost.value)
+
+    def terms(self, call: Call) -> list[Term]:
         return []
 
-    def fingerprint(self) -> Hashable:
+    def token(self) -> Hashable:
         return float(self.cost.value)
 
 
 class _Constraint(_Stock):
-    def terms(self, count: int) -> list[Term]:
+    def terms(self, call: Call) -> list[Term]:
         cost = self.cost
         observed = np.array(cost.value, float)
         spread = cost.covariance ** (cost.covariance.ndim / 2)  # 1-D are variances
         name = f"constraint on {', '.join(iminuit.util.describe(cost))}"
-        return self._known(observed, spread, _same, _unit, count, name)
+        return self._known(observed, spread, np.copy, _unit, call, name)
 
-    def fingerprint(self) -> Hashable:
+    def token(self) -> Hashable:
         return data_checksum(self.cost)
 
 
 class _LeastSquares(_Stock):
-    def terms(self, count: int) -> list[Term]:
+    def terms(self, call: Call) -> list[Term]:
         cost = self.cost
         check_loss(cost.loss)  # it may have been set since the sum was made
         rows = adapter.unmasked(cost)
@@ -126,28 +135,35 @@ class _LeastSquares(_Stock):
         points = np.arange(len(cost.y))[... if cost.mask is None else cost.mask]
         check_finite(rows, lambda i: f"point {points[i]} in a LeastSquares term")
         observed, spread = np.array(rows[:, -2:].T, float)
-        predict = partial(adapter.predict, cost)
-        gradient = partial(adapter.predict_gradient, cost) if cost.has_grad else None
+        # The term keeps a copy of the cost, which no later edit reaches.
+        kept = deepcopy(cost, {id(part): part for part in self.unchanging()})
+        predict = partial(_called, adapter.predict, kept, call)
+        gradient = None
+        if cost.has_grad:
+            gradient = partial(_called, adapter.predict_gradient, kept, call)
         name = DefaultName("LeastSquares")
-        curve = curve_of(rows[np.isfinite(spread)], adapter.models(cost)[0])
-        return self._known(observed, spread, predict, gradient, count, name, curve)
+        model = Model(adapter.models(cost)[0], call.in_one_array)
+        curve = curve_of(rows[np.isfinite(spread)], model)
+        return self._known(observed, spread, predict, gradient, call, name, curve)
 
     def unchanging(self) -> list[object]:
         return adapter.models(self.cost)
 
-    def fingerprint(self) -> Hashable:
+    def token(self) -> Hashable:
         return data_checksum(self.cost), self.cost.loss == "linear"
 
 
-def _of_used(
-    function: Callable[[Arguments], Floats], used: Indices, args: Arguments
+def _called(
+    method: Callable[[Cost, Arguments], Floats], cost: Cost, call: Call, values: Floats
 ) -> Floats:
-    return function(args)[..., used]
+    return method(cost, call.at(values).args)
 
 
-def _same(args: Arguments) -> Floats:
-    return np.array(args, float).ravel()
+def _of_used(
+    function: Callable[[Floats], Floats], used: Indices, values: Floats
+) -> Floats:
+    return function(values)[..., used]
 
 
-def _unit(args: Arguments) -> Floats:
-    return np.eye(np.size(args))
+def _unit(values: Floats) -> Floats:
+    return np.eye(len(values))

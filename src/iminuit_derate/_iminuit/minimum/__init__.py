@@ -11,6 +11,7 @@ from .state import (
     data_of,
     ending_at_best_fit,
     has_left_its_minimum,
+    has_state,
     needs_hesse,
     notice_changed_model,
     point_of,
@@ -18,5 +19,4 @@ from .state import (
     stage,
     state_of,
     stock_may_be_stale,
-    use_own_errors,
 )

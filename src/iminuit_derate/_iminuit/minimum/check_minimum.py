@@ -54,7 +54,7 @@ def confirmed(
     state_of(m).probe = _check_cost(m, problem, linear)
     if not m.valid and not persists and newton_step(linear)[1] > NOTICEABLE:
         return None
-    best, converged = descend(problem, linear, NOTICEABLE)
+    best, converged, _ = descend(problem, linear, NOTICEABLE)
     if best.chi2 < min(linear.chi2, 0) - _RUNAWAY:
         check_signs(problem, linear)
     trusted = m.valid and not best.rough
@@ -110,7 +110,7 @@ def _carry_on(
     if m.fval > m.fcn(start.values) + NOTICEABLE or not np.isfinite(m.fval):
         return best, converged, False
     linear = linearise(problem, best.with_steps(np.array(m.values)))
-    best, converged = descend(problem, linear, NOTICEABLE)
+    best, converged, _ = descend(problem, linear, NOTICEABLE)
     return best, converged, m.valid and best is linear and not best.rough
 
 
@@ -146,7 +146,9 @@ def _nearby(linear: Linearisation) -> Floats:
 def _check_cost(m: iminuit.Minuit, problem: Problem, linear: Linearisation) -> Probe:
     """Refuse a cost that differs from our χ² by more than a constant.
 
-    Return its value where they were compared.
+    That can be a user's subclass with a value of its own, or a model that does not give
+    the same output twice. Return the cost where the two were compared, by which a later
+    change of the model is noticed.
     """
     values = _nearby(linear)
     ours = problem.chi2(values) - linear.chi2
@@ -173,8 +175,8 @@ def _wrong_gradient(
 ) -> list[Doubt]:
     """Return a doubt if a gradient given to the Minuit is not that of the χ²."""
     cost = adapter.cost_of(m)
-    plain = adapter.gradient_of(m) == cost.grad and not overrides(cost, "grad")
-    is_checked = plain and not data_of(m).functions  # as the model's own grad
+    plain = adapter.gradient_of(m) == state_of(m).grad and not overrides(cost, "grad")
+    is_checked = plain and not data_of(m).has_functions  # as the model's own grad
     if adapter.gradient_of(m) is None or is_checked or linear.rough:
         return []
     point = linear.with_steps(_nearby(linear))

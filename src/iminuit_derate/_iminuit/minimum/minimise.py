@@ -17,7 +17,6 @@ from .check_errors import with_checked_errors
 from .check_minimum import confirmed, hold
 from .rescale import fall_back, rescale
 from .state import (
-    NO_DATA,
     assessment_of,
     data_of,
     ending_at_best_fit,
@@ -38,13 +37,19 @@ def minimise(
     `moves` is False for HESSE. If a run `persists`, its failure is not the end: the
     Jacobian carries on from where it stopped.
     """
+    with state_of(m).running():
+        _minimise(m, run, moves, persists)
+
+
+def _minimise(
+    m: iminuit.Minuit, run: Callable[[], object], moves: bool, persists: bool
+) -> None:
     state = state_of(m)
     notice_changed_model(m)
     known = assessment_of(m)
     problem = known.problem if known else problem_of(m)
     if data_of(m).needs_passes and not (moves or known):
         problem = frozen_at(problem, np.array(m.values))
-        data_of(m).freeze_as(problem)
     if state.options.method == "paper":
         check_covered_by_paper(problem.admissible)
 
@@ -54,12 +59,13 @@ def minimise(
     adapter.freeze_fmin(m)
     fmin = m.fmin
     was_current = adapter.is_current(m)
-    if has_new_data(m):
+    had_new_data = has_new_data(m)
+    if had_new_data:
         adapter.mark_modified(m)
+    state.take(problem)
     adapter.set_errordef(m, 1.0)
     try:
         run()
-        state.data = data_of(m).fingerprint()
         if moves or not known:
             known = None
             state.derating = None
@@ -82,12 +88,14 @@ def minimise(
             adopt(m, fit, known.doubts if known else ())
     except BaseException:
         if m.nfcn == calls and m.fmin is fmin:  # nothing ran
+            if had_new_data:
+                state.take(None)
             if was_current:
                 adapter.reconnect(m)
             rescale(m, errordef)
         else:  # whatever Minuit holds now is unchecked
             adapter.forget_minimum(m)
-            state.data = NO_DATA
+            state.take(None)
             fall_back(m)
         raise
 
@@ -97,7 +105,7 @@ def _after_passes(m: iminuit.Minuit, frozen: Problem) -> tuple[Problem, bool]:
     if not np.isfinite([*m.values, m.fval]).all():
         return frozen, False
     problem, values, is_settled = settle(frozen, point_of(m))
-    data_of(m).freeze_as(problem)
+    state_of(m).take(problem)
     if m.nfit:
         m.values = values
     adapter.mark_modified(m)

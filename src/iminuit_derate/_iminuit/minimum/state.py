@@ -26,13 +26,13 @@ model shows only when that is called, so whatever is about to use the model runs
 """
 
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from contextlib import contextmanager, nullcontext, suppress
 from enum import Enum, auto
 from typing import NamedTuple, cast
 
 import iminuit
 import numpy as np
+from iminuit.cost import Cost
 
 from ..._facade import behind
 from ..._inference import Assessment, Options
@@ -40,9 +40,9 @@ from ..._output import Derating
 from ..._problem import Point, Problem
 from ..._types import Floats
 from ..compat import adapter
-from ..data import CostData, CostShell, is_derating
+from ..data import Call, CostData, CostShell, is_derating
+from .fit_function import FitFunction
 
-NO_DATA = "no data"  # differs from every fingerprint; that of a function is None
 _SAME_COST = 1e-3  # a smaller change of the χ² changes no error
 
 
@@ -62,16 +62,16 @@ class Probe(NamedTuple):
     cost: float
 
 
-@dataclass
-class FitState:
-    """What a Minuit remembers about its derating."""
+class FitState(FitFunction):
+    """The function of a fit, with what the Minuit remembers about its derating."""
 
-    options: Options
-    derating: Derating | None = None
-    parameters: Hashable = None  # those that `derating` belongs to
-    data: Hashable = NO_DATA  # the fingerprint of those that were last minimised over
-    probe: Probe | None = None  # of the cost that `derating` belongs to
-    minos_levels: dict[str, float] = field(default_factory=dict)  # `cl` by parameter
+    def __init__(self, cost: Cost, options: Options) -> None:
+        super().__init__(cost)
+        self.options = options
+        self.derating: Derating | None = None
+        self.parameters: Hashable = None  # those that `derating` belongs to
+        self.probe: Probe | None = None  # of the model that it belongs to
+        self.minos_levels: dict[str, float] = {}  # `cl` by parameter
 
 
 def stage(m: iminuit.Minuit) -> Stage:
@@ -91,13 +91,7 @@ def is_same_problem(m: iminuit.Minuit) -> bool:
 
 def has_new_data(m: iminuit.Minuit) -> bool:
     """Return whether data, errors or mask have changed since the last minimisation."""
-    return state_of(m).data != data_of(m).fingerprint()
-
-
-def use_own_errors(m: iminuit.Minuit) -> None:
-    """Give the cost this fit's frozen errors again, since another fit may share it."""
-    if fit := assessment_of(m):
-        data_of(m).freeze_as(fit.problem)
+    return not state_of(m).is_current
 
 
 def notice_changed_model(m: iminuit.Minuit) -> None:
@@ -106,11 +100,10 @@ def notice_changed_model(m: iminuit.Minuit) -> None:
     fit = assessment_of(m)
     if fit is None or state.probe is None:
         return
-    use_own_errors(m)
     values, before = state.probe
     tolerance = _SAME_COST + 1e-9 * abs(before) + fit.linear.jitter
     if not abs(cost_at(m, values) - before) <= tolerance:
-        state.data = NO_DATA
+        state.take(None)
 
 
 def needs_hesse(m: iminuit.Minuit) -> bool:
@@ -122,16 +115,16 @@ def needs_hesse(m: iminuit.Minuit) -> bool:
 
 def cost_at(m: iminuit.Minuit, values: Floats) -> float:
     """Return the cost, without counting the call as Minuit's."""
-    cost = adapter.cost_of(m)
-    return float(cost(values) if adapter.takes_array(m) else cost(*values.tolist()))
+    return float(adapter.function_of(m)(*Call.by(m, values).args))
 
 
 @contextmanager
 def ending_at_best_fit(m: iminuit.Minuit) -> Iterator[None]:
     """Call the user's functions at the fit's values last, for any state they keep."""
-    yield
-    if data_of(m).functions:
-        cost_at(m, np.array(m.values))
+    with state_of(m).running() if has_state(m) else nullcontext():
+        yield
+        if data_of(m).has_functions:
+            cost_at(m, np.array(m.values))
 
 
 def has_left_its_minimum(m: iminuit.Minuit) -> bool:
@@ -146,13 +139,18 @@ def has_left_its_minimum(m: iminuit.Minuit) -> bool:
 def stock_may_be_stale(m: iminuit.Minuit) -> bool:
     """Return whether a stock Minuit may hold errors and intervals of earlier data."""
     data = data_of(m)
-    return not is_derating(m) and data.data_read != data.fingerprint()
+    return not is_derating(m) and data.stock_fits.first_token != data.token()
 
 
 def state_of(m: iminuit.Minuit) -> FitState:
     """Return what a Minuit remembers."""
-    state: FitState = m.fixed.state
+    state: FitState = adapter.function_of(m)
     return state
+
+
+def has_state(m: iminuit.Minuit) -> bool:
+    """Return whether a Minuit is ours and fully built, or has been derated."""
+    return isinstance(adapter.function_of(m), FitState)
 
 
 def assessment_of(m: iminuit.Minuit) -> Assessment | None:
@@ -162,7 +160,7 @@ def assessment_of(m: iminuit.Minuit) -> Assessment | None:
 
 
 def data_of(m: iminuit.Minuit) -> CostData:
-    """Return what a Minuit minimises."""
+    """Return what is behind a Minuit's cost."""
     return behind(cast(CostShell, adapter.cost_of(m)))
 
 
@@ -172,19 +170,21 @@ def parameters_of(m: iminuit.Minuit) -> Hashable:
 
 
 def problem_of(m: iminuit.Minuit) -> Problem:
-    """Return the checked data of a fit."""
-    for name, value in data_of(m).fixed_values():
-        if name in m.parameters and not (m.fixed[name] and m.values[name] == value):
-            raise ValueError(
-                f"An earlier result was fitted with {name!r} fixed to {value!r}, and "
-                "says nothing about other values. Keep it fixed to that, or summarise "
-                "a fit in which it is free. If this is another parameter, rename the "
-                "earlier one with Summary.cost(parameters={...})."
-            )
-    values = np.array(m.values)
-    data_of(m).learn_blocks((values,) if adapter.takes_array(m) else values.tolist())
-    use_grad = adapter.gradient_of(m) is not None  # None also after grad=False
-    return data_of(m).problem(list(m.fixed), adapter.takes_array(m), use_grad)
+    """Return the problem of a fit's cost as it is now.
+
+    Errors that follow the model start as this fit has last frozen them.
+    """
+    state = state_of(m)
+    state.data.check_parameters(point_of(m))
+    if state.problem and state.data.needs_passes and state.is_current:
+        return state.problem
+    problem = state.data.problem(Call.by(m))
+    uses_grad = adapter.gradient_of(m) is not None  # None also after grad=False
+    return (
+        problem.without_gradient()
+        if problem.has_gradient and not uses_grad
+        else problem
+    )
 
 
 def point_of(m: iminuit.Minuit) -> Point:
@@ -192,7 +192,7 @@ def point_of(m: iminuit.Minuit) -> Point:
     scale = m.errordef**0.5 if m.covariance is not None else 1
     free = np.flatnonzero(~np.array(m.fixed))
     curvature = None
-    if data_of(m).functions and m.covariance is not None:
+    if data_of(m).has_functions and m.covariance is not None:
         curvature = np.zeros((m.npar, m.npar))
         block = np.ix_(free, free)
         with suppress(np.linalg.LinAlgError):

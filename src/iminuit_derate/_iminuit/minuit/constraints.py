@@ -13,7 +13,7 @@ from ..._problem import Point
 from ..._types import Floats
 from ..._warnings import Doubt
 from ..compat import adapter
-from ..data import Constraint, CostFunction, CostShell, Removed
+from ..data import Call, Constraint, CostFunction, CostShell, Removed
 
 # A curved likelihood can take this much of a constraint's curvature away again.
 _LEAST_CURVATURE = 0.7
@@ -125,7 +125,7 @@ def with_their_blocks(
     """Return the terms with the block of a function that holds each."""
 
     def parts(values: Floats) -> Floats:
-        return function.parts(values.tolist())
+        return function.parts(Call(values), [], values)
 
     centre = parts(point.values)
     blocks = []

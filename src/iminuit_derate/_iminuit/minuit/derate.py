@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from copy import copy
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import Any, cast
 
 import iminuit
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..._facade import behind
 from ..._inference import Names
 from ..._output import Derating
+from ..._problem import Problem
 from ..._scipy import scipy
 from ..._warnings import warn
 from ..compat import adapter
@@ -23,6 +25,7 @@ from ..minimum import (
     confirmed,
     data_of,
     has_left_its_minimum,
+    has_state,
     notice_changed_model,
     problem_of,
     state_of,
@@ -81,10 +84,10 @@ def derate(
     twin = Minuit.__new__(Minuit)
     adapter.share_fit(m, twin)
     known = None if stock else assessment_of(m)
-    adapter.attach_state(twin, None)
+    adapter.set_function(twin, FitState(adapter.cost_of(m), options))
     twin = copy(twin)
-    probe = state_of(m).probe if known else None
-    adapter.attach_state(twin, FitState(options, data=data.fingerprint(), probe=probe))
+    state_of(twin).take(known.problem if known else problem_of(twin))
+    state_of(twin).probe = state_of(m).probe if known else None
     adapter.set_merrors(twin)
     if known:
         fit = data.assess(known.problem, known.linear, options)
@@ -97,7 +100,8 @@ def derate(
         twin.hesse()
     else:
         adapter.set_errordef(twin, 1.0)
-        adopt(twin, confirmed(twin, problem_of(twin), options, persists=True))
+        problem = cast(Problem, state_of(twin).problem)
+        adopt(twin, confirmed(twin, problem, options, persists=True))
     if (derating := twin.derating) is None:
         raise RuntimeError(
             "The minimum did not hold up when checked. Run MIGRAD again."
@@ -107,15 +111,19 @@ def derate(
 
     if type(m) is iminuit.Minuit:
         m.__class__ = Minuit
-        data.release(m.errordef)
+        data.stock_fits.remove(m.errordef)
     adapter.share_fit(twin, m)
     if not isinstance(m, Minuit):
-        _lend_scans(m)
+        _replace_scans(m)
     return derating
 
 
-def _lend_scans(m: iminuit.Minuit) -> None:
-    """Keep the intervals of a user's own subclass safe, without changing its class."""
+def _replace_scans(m: iminuit.Minuit) -> None:
+    """Keep the intervals of a user's own subclass safe, without changing its class.
+
+    The instance gets our MINOS, contours and drawings as attributes of its own. They
+    need our other methods too, so each changes the class for the length of its call.
+    """
     if hasattr(m, "__dict__"):
         for name in vars(Scans):
             if not name.startswith("_"):
@@ -128,13 +136,19 @@ def _lend_scans(m: iminuit.Minuit) -> None:
 
 def _scan(m: iminuit.Minuit, name: str, /, *args: object, **kwds: object) -> object:
     """Call a method of a user's class, as if that derived from the derating Minuit."""
-    original = type(m)
+    original: Any = type(m)
     if not issubclass(original, Minuit):
-        m.__class__ = type(original.__name__, (original, Minuit), {})
+        m.__class__ = _with_derating(original)
     try:
         return getattr(type(m), name)(m, *args, **kwds)
     finally:
         m.__class__ = original
+
+
+@cache
+def _with_derating(users_class: type) -> type:
+    """Return a class with the methods of a user's, and ours behind those."""
+    return type(users_class.__name__, (users_class, Minuit), {})
 
 
 def _checked_data(m: iminuit.Minuit) -> CostData:
@@ -167,7 +181,7 @@ def _check_converged(m: iminuit.Minuit) -> None:
 def _minos_levels(m: iminuit.Minuit, least: float) -> dict[str, float]:
     """Return each MINOS interval's level, at least `least` σ; iminuit keeps none."""
     levels = {}
-    was_derated = isinstance(m.fixed, adapter.FixedView)
+    was_derated = has_state(m)
     known = state_of(m).minos_levels if was_derated else {}
     # A stock Minuit keeps its intervals when errordef is raised by hand. The lowest
     # errordef that it can have had gives the highest level, which is the safe one.

@@ -14,7 +14,7 @@ from ..._problem import Point, attempt
 from ..._types import Floats
 from ..._warnings import warn
 from ..compat import adapter
-from ..data import CostFunction, FunctionCost, Removed, derated_cost, is_chi2
+from ..data import Call, CostFunction, FunctionCost, Removed, derated_cost, is_chi2
 from ..minimum import cost_at
 from .constraints import old_terms, with_their_blocks
 
@@ -27,8 +27,7 @@ def fit_like(
 ) -> iminuit.Minuit:
     """Return the Minuit that `make` builds of a cost, with the settings of `m`."""
     values = np.array(m.values)
-    start = [values] if adapter.takes_array(m) else values.tolist()
-    new = make(cost, *start, name=m.parameters)
+    new = make(cost, *Call.by(m).args, name=m.parameters)
     new.limits = list(m.limits)
     new.fixed = list(m.fixed)
     new.values = values
@@ -91,14 +90,13 @@ def _whole(m: iminuit.Minuit, count: int) -> tuple[Callable[..., Any], dict[str,
     `count` of its data points are constraints that will be replaced.
     """
     cost = adapter.cost_of(m)
-    takes_array = adapter.takes_array(m)
     ndata = getattr(cost, "ndata", 0) - count
     options: dict[str, Any] = {"blocks": DefaultName("the data")}
     if ndata > 0 and is_chi2(cost) is not False:
         options |= {"ndata": ndata, "saturated": 0 if is_chi2(cost) else None}
     if gradient := adapter.gradient_of(m):
-        options["grad"] = _ByPosition(gradient, takes_array)
-    return _ByPosition(cost, takes_array), options
+        options["grad"] = _ByPosition(gradient, Call.by(m))
+    return _ByPosition(cost, Call.by(m)), options
 
 
 @dataclass(frozen=True)
@@ -106,12 +104,11 @@ class _ByPosition:
     """A function as one of a number per parameter, however it takes them."""
 
     function: Callable[..., Any]
-    takes_array: bool
+    call: Call  # as it takes them
 
     def __call__(self, *values: float) -> Any:
-        if self.takes_array:
-            return np.squeeze(self.function(np.array(values)))[()]
-        return self.function(*values)
+        output = self.function(*self.call.at(np.array(values)).args)
+        return np.squeeze(output)[()] if self.call.in_one_array else output
 
 
 def _rises(
@@ -120,9 +117,10 @@ def _rises(
     """Return how the parts, the cost of `m` and the old terms rise in a few steps."""
 
     def costs(values: Floats) -> Floats:
-        args = values.tolist()
-        old = np.sum(removed.pulls(args) ** 2)
-        return np.array([function.chi2(args), cost_at(m, values) / m.errordef, old])
+        old = np.sum(removed.pulls(values) ** 2)
+        return np.array(
+            [function.value(Call(values)), cost_at(m, values) / m.errordef, old]
+        )
 
     centre = costs(point.values)
     rises = []

@@ -25,6 +25,7 @@ from ..minimum import (
     data_of,
     ending_at_best_fit,
     fall_back,
+    has_state,
     migrad_and_hesse,
     minimise,
     notice_changed_model,
@@ -72,8 +73,8 @@ class Minuit(Scans):
         options = behind(cost).options.updated(*given)
         super().__init__(cost, *args, **kwds)
         options.check_names(self.parameters)
-        adapter.attach_state(self, FitState(options))
-        for name, value in behind(cost).fixed_values():
+        adapter.set_function(self, FitState(cost, options))
+        for name, value in behind(cost).fixed_values:
             if name in self.parameters:
                 self.fixto(name, value)
 
@@ -146,7 +147,7 @@ class Minuit(Scans):
         if not value > 0:
             raise ValueError(f"errordef={value} must be a positive number")
         fit = assessment_of(self)
-        if value == 0.5 and data_of(self).functions:
+        if value == 0.5 and data_of(self).has_functions:
             warn(
                 "errordef=0.5 belongs to the cost, whose value is in units of χ²: wrap "
                 "a negative log-likelihood as DeratedCost(nll, errordef=0.5)."
@@ -255,7 +256,7 @@ class Minuit(Scans):
     def reset(self) -> Minuit:
         """Return to the starting values, with no derating."""
         super().reset()
-        if isinstance(self.fixed, adapter.FixedView):  # not during construction
+        if has_state(self):  # not during construction
             fall_back(self)
         return self
 
@@ -268,7 +269,12 @@ class Minuit(Scans):
     def __copy__(self) -> Minuit:
         # Only the cost is shared: a refit rescales the last result in place.
         cost = adapter.cost_of(self)
-        shared = [cost, *behind(cost).unchanging()]
+        shared = [
+            cost,
+            behind(cost),
+            state_of(self).problem,
+            *behind(cost).unchanging(),
+        ]
         return deepcopy(self, {id(part): part for part in shared})
 
     def __setstate__(self, state: Iterable[dict[str, object] | None]) -> None:

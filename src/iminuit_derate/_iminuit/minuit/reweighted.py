@@ -1,6 +1,6 @@
 """A new fit of the same data and model, with the weights that suit the worst case."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable
 from copy import deepcopy
 from dataclasses import replace
 from typing import cast
@@ -32,13 +32,13 @@ from ..._solvers import (
     one_estimate,
     weighted_as,
 )
-from ..._types import Arguments, Floats
+from ..._types import Floats
 from ..compat import adapter
-from ..data import CostData, CostShell, Summand
+from ..data import Call, CostData, CostShell
 from .from_fit import fit_like
 
 
-class _Frozen(CostData):
+class _Reweighted(CostData):
     """The reweighted χ² of data that no later edit reaches."""
 
     def __init__(
@@ -47,11 +47,12 @@ class _Frozen(CostData):
         new: Reweighted,
         target: Quantity | None,
         least: float,
-        functions: list[Summand],
+        has_functions: bool,
     ) -> None:
-        super().__init__(new.options)
+        super().__init__()
+        self.options = new.options
         self.origin = origin
-        self._functions = functions
+        self.has_functions = has_functions
         self.weighted = new.problem
         self.gains = gains_table(origin, new, target)
         if callable(target):
@@ -61,45 +62,41 @@ class _Frozen(CostData):
         self.redo = Redo(target) if new.is_curved else None
         # The cost's minimum stays that of the unweighted fit, as its goodness does.
         is_zero = self.weighted.unweighted and self.weighted.takes_any_weights
-        self.constant = least - (0 if is_zero else new.linear.chi2)
-
-    def chi2(self, args: Arguments) -> float:
-        values = np.array(args, float).ravel()
-        pulls = self.weighted.pulls(self.weighted.predict(values))
-        costs = self.weighted.shares @ self.weighted.parts(values)
-        return self.constant + float(pulls @ pulls + costs)
-
-    def gradient(self, args: Arguments) -> Floats:
-        return self.weighted.slope(np.array(args, float).ravel())
-
-    def terms(self, count: int) -> list[Term]:
-        return list(self.weighted.terms)
+        self._constant = least - (0 if is_zero else new.linear.chi2)
 
     @property
-    def functions(self) -> list[Summand]:
-        return self._functions
+    def constant(self) -> float:
+        return self._constant
+
+    def problem(self, call: Call) -> Problem:
+        return self.weighted
+
+    def terms(self, call: Call) -> list[Term]:
+        return list(self.weighted.terms)
+
+    def value(self, call: Call) -> float:
+        return self.weighted(call.values) + self.constant
+
+    def gradient(self, call: Call) -> Floats:
+        return self.weighted.chi2_gradient(call.values)
 
     def unchanging(self) -> list[object]:
         return [self]
 
-    def fingerprint(self) -> Hashable:
+    def token(self) -> Hashable:
         return "frozen"
 
     def bound(self) -> float:
         return self.weighted.coupling.model_free_bound
 
-    def problem(
-        self, fixed: Sequence[bool], array_call: bool, use_grad: bool
-    ) -> Problem:
-        point = self.origin.linear.point
-        released = np.setdiff1d(np.flatnonzero(np.logical_not(fixed)), point.free)
+    def check_parameters(self, point: Point) -> None:
+        released = np.setdiff1d(point.free, self.origin.linear.point.free)
         if len(released):
             raise ValueError(
                 f"Parameter {point.names[released[0]]!r} was fixed when the weights "
                 "were chosen, so they say nothing about it. Release it in the "
                 "unweighted fit, and reweight that."
             )
-        return self.weighted
 
     def assess(
         self, problem: Problem, linear: Linearisation, options: Options
@@ -126,9 +123,9 @@ def _constraints(point: Point) -> Hashable:
 class ReweightedCost(CostShell, Cost):
     """The cost of a reweighted fit. `original` is a private copy of the user's."""
 
-    _inner: _Frozen
+    _inner: _Reweighted
 
-    def __init__(self, original: Cost, data: _Frozen) -> None:
+    def __init__(self, original: Cost, data: _Reweighted) -> None:
         self.original = original
         self._inner = data
         Cost.__init__(self, describe(original, annotations=True), 0)
@@ -158,9 +155,8 @@ def reweighted(
 
     values = origin.linear.point.values
     point = new.linear.with_steps(new.linear.point.values)
-    in_one = adapter.takes_array(m)
-    least = cost(values) if in_one else cost(*values.tolist())
-    data = _Frozen(origin, new, target, least, behind(cost).functions)
+    least = origin.problem(values) + behind(cost).constant
+    data = _Reweighted(origin, new, target, least, behind(cost).has_functions)
     best = fit_like(m, ReweightedCost(cost, data), make)
     best.values = point.values
     best.errors = point.errors
@@ -175,15 +171,7 @@ def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
     """Return the unweighted cost and its assessment, apart from the user's objects."""
     if fit.unweighted:
         return cost.original, fit.unweighted
-    plain = fit.problem
-    shared = [
-        *behind(cost).unchanging(),
-        plain.coupling,
-        plain.admissible,
-        plain.weighting,
-    ]
-    shared += [term.errors for term in plain.terms]
-    cost, plain = deepcopy((cost, plain), {id(part): part for part in shared})
+    cost = deepcopy(cost, {id(part): part for part in behind(cost).unchanging()})
     if fit.linear.wrong_gradient:
-        plain.has_gradient = False
-    return cost, replace(fit, problem=plain)
+        return cost, replace(fit, problem=fit.problem.without_gradient())
+    return cost, fit

@@ -23,7 +23,6 @@ from ..minimum import (
     notice_changed_model,
     rescaled,
     state_of,
-    use_own_errors,
 )
 from .intervals import checked_interval, is_sound_contour, own_contour, polished
 
@@ -140,14 +139,14 @@ class Scans(iminuit.Minuit):
         valid = np.array([there.found for there in lowest])
         return x, y - y.min() if kwds.get("subtract_min") else y, valid
 
+    @_ends_at_best_fit
     def profile(self, vname: Key, **kwds: object) -> object:
         """Run `iminuit.Minuit.profile`. It is the plain χ²: cut it at errordef."""
-        use_own_errors(self)
         return super().profile(vname, **kwds)
 
+    @_ends_at_best_fit
     def contour(self, x: Key, y: Key, **kwds: object) -> object:
         """Run `iminuit.Minuit.contour`. It is the plain χ²: cut it at errordef."""
-        use_own_errors(self)
         return super().contour(x, y, **kwds)
 
     def draw_mnprofile(self, vname: Key, **kwds: object) -> object:

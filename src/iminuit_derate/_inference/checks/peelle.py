@@ -52,7 +52,7 @@ def peelle(fit: Assessment) -> Iterator[Doubt]:
                 terms[t] = replace(term, errors=errors)
     if not titles:
         return
-    cured = weighted_as(Problem(terms, problem.array_call), linear)
+    cured = weighted_as(Problem(terms), linear)
     moves = np.abs(cured.goal @ cured.response - linear.goal @ linear.response)
     moved = moves > _MOVED * fit.assumed_errors
     if moved.any():

@@ -30,7 +30,7 @@ def extrapolation(fit: Assessment) -> Iterator[Doubt]:
         terms = [replace(t, errors=_unknowing(t.errors)) for t in fit.problem.terms]
     except ValueError:  # its parts are no covariances without their known entries
         return
-    plain = weighted_as(Problem(terms, fit.problem.array_call), linear)
+    plain = weighted_as(Problem(terms), linear)
     for name in fit.poi:
         error = fit.errors[fit.positions([name])[0]]
         (unknowing,) = worst_errors(plain, estimates(plain, name))
