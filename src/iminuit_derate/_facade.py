@@ -14,6 +14,6 @@ class Facade(Generic[Inner]):
         self._inner = inner
 
 
-def behind(facade: Facade[Inner]) -> Inner:
+def internal(facade: Facade[Inner]) -> Inner:
     """Return the plain internal object behind a public one."""
     return facade._inner  # noqa: SLF001

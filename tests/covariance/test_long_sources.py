@@ -27,7 +27,7 @@ def test_answers_are_those_of_the_dense_matrix(bars, correlation, monkeypatch):
     expected = answers(dense, "b")
     monkeypatch.setattr(low_rank, "MAX_DENSE", 100)
     m = fit()
-    assert m.derating._inner.problem.weighting.damping
+    assert m.derating._inner.problem.weighting.woodbury
     assert m.derating.gof.block_chi2 == approx(dense.derating.gof.block_chi2, rel=1e-4)
     found = answers(m, "b")
     if not m.derating.gof.nightmare.attained:  # then both p-values are bounds

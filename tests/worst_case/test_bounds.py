@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from problems import line_cost
 
 from iminuit_derate import Covariance, average, find_nightmare
-from iminuit_derate._facade import behind
+from iminuit_derate._facade import internal
 from iminuit_derate._statistics import gchi2
 from iminuit_derate._worst_case import Search, TailProbability
 from iminuit_derate._worst_case.common.target import Quantile
@@ -37,7 +37,7 @@ def test_no_covariance_exceeds_the_bound_of_a_quantile_or_a_tail(space, rng, kno
     stat = np.diag(known * rng.uniform(0.1, 2, len(jacobian)))
     errors = Covariance.from_blocks(blocks)
     errors = errors + Covariance.known(stat) if known else errors
-    search = behind(find_nightmare(errors, jacobian, space=space)).search
+    search = internal(find_nightmare(errors, jacobian, space=space)).search
     truths = [oracles.random_admissible(blocks, rng, n) + stat for n in (1, 3, 30)]
     truths += [
         find_nightmare(errors, jacobian, space=space, cl=cl).covariance()

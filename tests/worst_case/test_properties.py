@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.linalg import block_diag
 
 from iminuit_derate import Covariance, DeratedLeastSquares, find_nightmare
-from iminuit_derate._facade import behind
+from iminuit_derate._facade import internal
 from iminuit_derate._inputs import chi2_quantile
 from iminuit_derate._worst_case.common.target import Quantile
 
@@ -39,7 +39,7 @@ def random_jacobian(rng, size):
 
 def raw_bound(found):
     """Return the proved bound before it is raised to the factor."""
-    bound = behind(found).search.bound(Quantile(oracles.THREE_SIGMA))
+    bound = internal(found).search.bound(Quantile(oracles.THREE_SIGMA))
     return bound / chi2_quantile(found.ndof, oracles.THREE_SIGMA)
 
 

@@ -47,18 +47,18 @@ class Admissible:
         ]
 
     @cached_property
-    def long_variables(self) -> Indices:
+    def low_rank_variables(self) -> Indices:
         """The variables of sources that link too many points for a dense matrix."""
-        flags = [term.long_variables for term in self.factorisations]
+        flags = [term.low_rank_variables for term in self.factorisations]
         return np.flatnonzero(np.concatenate(flags))
 
     @cached_property
-    def short_root(self) -> Sparse:
+    def root_without_low_rank(self) -> Sparse:
         """L without those."""
-        if not len(self.long_variables):
+        if not len(self.low_rank_variables):
             return self.root
         root = self.root.copy()
-        root.data[np.isin(root.indices, self.long_variables)] = 0
+        root.data[np.isin(root.indices, self.low_rank_variables)] = 0
         root.eliminate_zeros()
         return root
 
@@ -107,11 +107,11 @@ class Admissible:
         cores = self.nesting.cores
         return [i for i, core in enumerate(cores) if not self.can_align(core)]
 
-    def assumed_variables(self, sources: Floats) -> Floats:
+    def assumed_variables(self, normals: Floats) -> Floats:
         """Return variables with the assumed correlations, from a normal for each."""
-        variables = sources.copy()
+        variables = normals.copy()
         for at, tie in self.ties.among(np.arange(self.variables)):
-            variables[at] = symmetric_root(tie.assumed) @ sources[at]
+            variables[at] = symmetric_root(tie.assumed) @ normals[at]
         return variables
 
     @cached_property

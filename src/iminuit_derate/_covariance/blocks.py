@@ -67,7 +67,7 @@ def block_weighting(coupling: Coupling) -> tuple[Weighting, Labels]:
     admissible = coupling.admissible
     weighting = coupling.weighting
     codes, names = all_blocks(admissible.terms)
-    if weighting.damping or any(np.ptp(codes[c.points]) for c in weighting.clusters):
+    if weighting.woodbury or any(np.ptp(codes[c.points]) for c in weighting.clusters):
         weighting = Weighting.joined([_by_block(t) for t in admissible.factorisations])
     whitener = weighting.whitener
     return weighting, Labels(codes[whitener.indices[whitener.indptr[:-1]]], names)
@@ -79,9 +79,9 @@ def _by_block(term: Factorisation) -> Weighting:
     pieces = []
     blocks = partition(knowledge)
     codes = blocks.codes
-    if term.weighting.damping and len(blocks.names) == 1:
+    if term.weighting.woodbury and len(blocks.names) == 1:
         return term.weighting
-    if term.weighting.damping:
+    if term.weighting.woodbury:
         # Cut each source at the edges of the blocks, and assume nothing across them.
         ungrouped = Labels(np.full(len(blocks.names), UNGROUPED), [])
         cut = [
@@ -91,7 +91,7 @@ def _by_block(term: Factorisation) -> Weighting:
             for c in knowledge.components
         ]
         term = factorise(replace(knowledge, components=tuple(cut)))
-        if term.weighting.damping:
+        if term.weighting.woodbury:
             return term.weighting
     for cluster in term.weighting.clusters:
         # No tie lies inside a block, so there L Lᵀ is the covariance.
@@ -168,12 +168,14 @@ def source_names(terms: Sequence[Knowledge]) -> list[list[str]]:
     """Return the name of each component of each data set."""
     names: list[Hashable] = []
     for term, own in zip(terms, term_names(terms), strict=True):
-        for part in term.components:
-            kind = part.kind if part.axis is None else f"{part.kind} in x"
+        for component in term.components:
+            kind = (
+                component.kind if component.axis is None else f"{component.kind} in x"
+            )
             if len(term.components) == 1:
                 kind = own
             elif len(terms) > 1:
                 kind = f"{kind} of {own}"
-            names.append(part.name or DefaultName(kind))
+            names.append(component.name or DefaultName(kind))
     remaining = map(str, distinct(names))
     return [[next(remaining) for _ in term.components] for term in terms]

@@ -40,37 +40,41 @@ class Coupling:
         square = admissible.variables == self.weighting.rank
         return square and not admissible.ties and not self.reweighted
 
-    def loads(self, directions: Floats) -> Floats:
+    def loadings(self, directions: Floats) -> Floats:
         """Return how much each variable moves the data along whitened directions."""
-        loads: Floats = self.admissible.transposed_root @ self.weighting.weights(
+        loadings: Floats = self.admissible.transposed_root @ self.weighting.weights(
             directions
         )
-        return loads
+        return loadings
 
     def assumed_covariance(self, directions: Floats) -> Floats:
         """Return the assumed covariance along orthonormal, whitened directions."""
         if not self.reweighted:
             return np.eye(directions.shape[1])
-        loads = self.loads(directions)
+        loadings = self.loadings(directions)
         variables = np.arange(self.admissible.variables)
-        return loads.T @ self.admissible.ties.times(loads, variables, assumed=True)
+        return loadings.T @ self.admissible.ties.times(
+            loadings, variables, assumed=True
+        )
 
     def lone_rows(self) -> Sparse:
         """Return the rows of T for the points that are in no cluster.
 
-        Like `cluster_rows`, they leave out any damping and its sources.
+        Like `cluster_rows`, they leave out any Woodbury update and its sources.
         """
         rows = self.weighting.whitener[self.weighting.lone_rows]
-        return rows @ self.admissible.short_root
+        return rows @ self.admissible.root_without_low_rank
 
     def cluster_rows(self) -> Iterator[tuple[Indices, Floats]]:
         """Yield the remaining parts of T: some columns, and a dense block of them."""
         for cluster in self.weighting.clusters:
             if self.reweighted:  # few rows, over all points
                 rows = np.arange(self.weighting.rank)[:, None] == cluster.rows
-                yield np.arange(self.admissible.variables), self.loads(1.0 * rows).T
+                yield np.arange(self.admissible.variables), self.loadings(1.0 * rows).T
             else:
-                columns, root = compact(self.admissible.short_root[cluster.points])
+                columns, root = compact(
+                    self.admissible.root_without_low_rank[cluster.points]
+                )
                 yield columns, cluster.whitener @ root
 
     @cached_property
@@ -91,7 +95,11 @@ class Coupling:
         terms = self.admissible.factorisations
         if bound > 2 and len(terms) > 1 and not (self.orthogonal or self.reweighted):
             # With V_t ⪯ λ_t S_t for each term, shares in proportion to λ_t give Σ λ_t.
-            unknown = [t for t in terms if not all(part.known for part in t.components)]
+            unknown = [
+                t
+                for t in terms
+                if not all(component.known for component in t.components)
+            ]
             bound = min(
                 bound, sum(Coupling.assumed([t]).model_free_bound for t in unknown)
             )
@@ -118,7 +126,7 @@ class Coupling:
         if self.orthogonal or not groups:
             return float(inflation[sizes > 0].max())
         weights = np.repeat(inflation, sizes)
-        if self.weighting.damping:  # what holds for the variables holds for any rows
+        if self.weighting.woodbury:  # what holds for the variables holds for any rows
             ties = self.admissible.ties
             bound = inflation.max()
             for tie, variables in zip(ties.ties, ties.variables, strict=True):

@@ -49,7 +49,7 @@ def covariance_by_set(
     """
     known = (admissible.root.T @ weights)[admissible.settled]
     variables = admissible.unsettled
-    loads = admissible.root.T.toarray()[variables]  # a column per point
-    tied = admissible.ties.times(loads, variables, assumed=True)
-    parts = [(loads[:, i] @ weights[i]).T @ (tied[:, i] @ weights[i]) for i in sets]
+    loadings = admissible.root.T.toarray()[variables]  # a column per point
+    tied = admissible.ties.times(loadings, variables, assumed=True)
+    parts = [(loadings[:, i] @ weights[i]).T @ (tied[:, i] @ weights[i]) for i in sets]
     return known.T @ known, np.array(parts)

@@ -27,5 +27,5 @@ from .options import Names, Options, common_options
 from .result import Goodness, Interval, Result, given, result_of, with_intervals
 from .reweighting import Reweighted, reweight, why_not_reweighted
 from .reweighting_advice import reweighting_advice
-from .single_blocks import BlocksAlone
+from .single_blocks import SingleBlocks
 from .tension import tensions

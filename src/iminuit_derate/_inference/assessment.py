@@ -15,7 +15,7 @@ from .._types import Flags, Floats
 from .._warnings import Doubt, warn
 from .._worst_case import Space, WorstCase, search_in, single_factors
 from .gof import GoodnessOfFit
-from .near_limits import any_direction_bound, held_spaces
+from .near_limits import any_direction_bound, spaces_at_limits
 from .options import Options
 
 EQUAL = 1 + 1e-9  # factors within this ratio differ by rounding
@@ -130,7 +130,7 @@ class Assessment:
         # Whether a limit is in reach depends on the factor, so start with the largest.
         candidate = linear.coupling.model_free_bound
         while candidate > factor * EQUAL:
-            spaces = held_spaces(linear, chosen, quantile * candidate)
+            spaces = spaces_at_limits(linear, chosen, quantile * candidate)
             if spaces is None:
                 needed = any_direction_bound(linear)
             else:

@@ -47,7 +47,9 @@ def assumptions(fit: Assessment) -> Assumptions:
         for t in problem.terms
         for s in (*t.assumptions(fit.gof is not None), *t.inherited.assumptions)
     ]
-    if any(part.table != NO_TABLE for term in terms for part in term.components):
+    if any(
+        component.table != NO_TABLE for term in terms for component in term.components
+    ):
         special.append("What is unknown between tables is so across labels too.")
     if fit.unweighted:
         special.append("The weights are chosen for the worst case.")
@@ -66,9 +68,9 @@ def assumptions(fit: Assessment) -> Assumptions:
             f"any correlation between {between}", [], special, [sentence, general]
         )
     sources = [
-        (name, _statement(part, len(terms) > 1))
+        (name, _statement(component, len(terms) > 1))
         for term, names in zip(terms, source_names(terms), strict=True)
-        for part, name in zip(term.components, names, strict=True)
+        for component, name in zip(term.components, names, strict=True)
     ]
     scope = (
         "all correlations that these assumptions allow"
@@ -168,48 +170,54 @@ def _between(blocks: Sequence[Hashable], size: int) -> str:
     return _listed(blocks) if is_named else f"the data sets {_listed(blocks)}"
 
 
-def _statement(part: Component, is_in_sum: bool) -> str:
+def _statement(component: Component, is_in_sum: bool) -> str:
     """Return what is said about the correlations of one component."""
-    if part.known:
-        inside = "as given" if part.patches else "uncorrelated between points"
+    if component.known:
+        inside = "as given" if component.patches else "uncorrelated between points"
         return f"{inside}, and independent of all other errors"
-    blocks = part.blocks.names
-    groups = part.groups.names if len(np.unique(part.groups.codes)) > 1 else []
+    blocks = component.blocks.names
+    groups = (
+        component.groups.names if len(np.unique(component.groups.codes)) > 1 else []
+    )
     if len(blocks) == 1:
-        statement = "fully correlated" if isinstance(part, Source) else "as given"
+        statement = "fully correlated" if isinstance(component, Source) else "as given"
         statement += " within this term" if is_in_sum else " between all points"
-    elif len(np.unique(part.groups.codes)) == len(blocks):
-        statement = f"independent between {_between(blocks, len(part))}"
+    elif len(np.unique(component.groups.codes)) == len(blocks):
+        statement = f"independent between {_between(blocks, len(component))}"
     elif groups:
         names = (
             _listed(groups) if len(groups) <= _MOST_NAMES else f"{len(groups)} groups"
         )
-        statement = f"{_extent(part)} within a group, and independent between {names}"
+        statement = (
+            f"{_extent(component)} within a group, and independent between {names}"
+        )
     else:
-        statement = f"{_extent(part)} between {_between(blocks, len(part))}"
-    is_bars = isinstance(part, ErrorBars) and not part.patches
-    if is_bars and 1 < len(blocks) < len(part):
+        statement = f"{_extent(component)} between {_between(blocks, len(component))}"
+    is_bars = isinstance(component, ErrorBars) and not component.patches
+    if is_bars and 1 < len(blocks) < len(component):
         statement += "; no correlation between the points of one data set"
-    if part.is_constraint and is_in_sum:
+    if component.is_constraint and is_in_sum:
         statement += ", and independent of the other terms"
     return statement
 
 
-def _extent(part: Component) -> str:
+def _extent(component: Component) -> str:
     """Return how far the blocks of a component are correlated."""
     margins, middle = (
-        np.asarray(part.correlation.margins),
-        np.asarray(part.correlation.middle),
+        np.asarray(component.correlation.margins),
+        np.asarray(component.correlation.middle),
     )
-    count = len(part.blocks.names)
-    unstated = part.correlation.unstated
+    count = len(component.blocks.names)
+    unstated = component.correlation.unstated
     if np.all(unstated | np.eye(count, dtype=bool) if margins.ndim else unstated):
         return "unknown correlation"
     if margins.ndim:
         return (
-            "correlated as given" if part.is_complete else "correlation known in part"
+            "correlated as given"
+            if component.is_complete
+            else "correlation known in part"
         )
-    if not isinstance(part, Source):
+    if not isinstance(component, Source):
         return f"any combination of points correlated as given ± {margins:g}"
     if not margins:
         return f"correlated by {100 * middle:g} %" if middle else "uncorrelated"

@@ -41,10 +41,10 @@ class Budget(Tabulated):
         unit = float(estimate.errors[0])
         self._admissible = admissible = coupling.admissible
         weights = coupling.weighting.weights(linear.basis @ estimate.units)[:, 0]
-        self._names, loads, pooled = _loads_by_source(problem, weights)
+        self._names, loadings, pooled = _loadings_by_source(problem, weights)
         everything = np.arange(admissible.variables)
-        assumed = (loads * admissible.ties.times(loads, everything, True)).sum(0)
-        worst, self._exact = worst_variances(admissible, loads)
+        assumed = (loadings * admissible.ties.times(loadings, everything, True)).sum(0)
+        worst, self._exact = worst_variances(admissible, loadings)
         self._variances = np.array([assumed, np.maximum(worst, assumed)]) + pooled
         roots = np.sign(self._variances) * np.sqrt(np.abs(self._variances))
         self._errors = unit * roots.T
@@ -150,10 +150,10 @@ class Budget(Tabulated):
         return TextTable(title, ["Point", "Block", "Weight", "Weight × error"], rows)
 
 
-def _loads_by_source(
+def _loadings_by_source(
     problem: Problem, weights: Floats
 ) -> tuple[list[str], Floats, Floats]:
-    """Return the sources' names, and their loads and pooled variances.
+    """Return the sources' names, and their loadings and pooled variances.
 
     Each source has a column, and the last is for all together.
     """
@@ -169,16 +169,18 @@ def _loads_by_source(
         own_blocks = [shown_name(next(blocks)) for _ in partition(term.knowledge).names]
         own = weights[problem.rows[t]]
         for c, rows in enumerate(kind.sources(components[t], own_blocks)):
-            part = term.components[c]
+            component = term.components[c]
             sources = [column.setdefault(name, len(column)) for name in rows]
             if c in term.pooled:
                 pooled.append((sources[0], own @ term.pooled[c] @ own))
                 sources = [-1]
-            owners.append(np.resize(sources, len(part.blocks.names)))
+            owners.append(np.resize(sources, len(component.blocks.names)))
     owner = np.repeat(np.concatenate(owners), admissible.sizes)
-    loads = np.zeros((len(owner), len(column) + 1))
-    loads[np.arange(len(owner)), owner] = loads[:, -1] = admissible.root.T @ weights
+    loadings = np.zeros((len(owner), len(column) + 1))
+    loadings[np.arange(len(owner)), owner] = loadings[:, -1] = (
+        admissible.root.T @ weights
+    )
     variances = np.zeros(len(column) + 1)
     for source, variance in pooled:
         variances[source] += variance
-    return list(column), loads, variances
+    return list(column), loadings, variances

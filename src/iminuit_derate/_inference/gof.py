@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._covariance import BlockChi2, block_chi2
-from .._facade import behind
+from .._facade import internal
 from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable, shown_name
 from .._inputs import describe_level, tail_probability
 from .._problem import TestData
@@ -121,7 +121,7 @@ class GoodnessOfFit(Displayed):
             ["conservative p-value, to quote", f"{self.pvalue:.3g}"],
             ["naive p-value", f"{self.naive_pvalue:.3g}"],
             ["χ² / ndof", f"{self.chi2:.2f} / {self.ndof}"],
-            [f"factor at {level}", behind(nightmare).bracket()],
+            [f"factor at {level}", internal(nightmare).bracket()],
         ]
         notes: list[Cell] = []
         if self._search.trivial:

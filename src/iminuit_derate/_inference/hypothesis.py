@@ -15,7 +15,7 @@ from .._statistics import Spectrum, tail
 from .._types import Floats
 from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment
-from .near_limits import any_direction_bound, held_spaces
+from .near_limits import any_direction_bound, spaces_at_limits
 
 _CURVED = 1.5  # a significance that is off its parabola by this ratio gets a warning
 _LEAST_PVALUE = 1e-300
@@ -126,7 +126,7 @@ def judge(
     linear = fit.linear
     chosen = fit.positions(list(values))
     space = Space(linear.coupling, linear.directions(chosen))
-    held = held_spaces(linear, chosen, rise)
+    held = spaces_at_limits(linear, chosen, rise)
     bound = any_direction_bound(linear) if held is None else 0
     tested = {name: float(value) for name, value in values.items()}
     test = worst_test(tested, rise, [space, *(held or [])], bound)

@@ -15,7 +15,7 @@ from .._worst_case import Space, covariance_bound
 _MOST_HELD = 4  # parameters; each subset of them costs a search
 
 
-def held_spaces(
+def spaces_at_limits(
     linear: LinearFit, chosen: list[int], rise: float
 ) -> list[Space] | None:
     """Return what `chosen` measure, for each set of others that may be at a limit.

@@ -31,7 +31,7 @@ from .._worst_case import (
     FINE,
     Nearby,
     best_estimators,
-    opening_without_ties,
+    range_scale_for,
     single_factors,
     worst_variances,
 )
@@ -67,18 +67,18 @@ def reweight(fit: Assessment, target: Quantity | None) -> Reweighted:
     options = fit.options
     if isinstance(target, str):
         options = replace(options, poi=frozenset([target]))
-    count = _aims(fit, fit.linear, target).shape[1]
+    count = _poi_directions(fit, fit.linear, target).shape[1]
     unchanged = Reweighted(fit.problem, fit.linear, options)
     if not fit.problem.admissible.groups:
         return unchanged
     nearby = _nearby(fit, target)
-    here = Nearby(fit.linear.basis, _aims(fit, fit.linear, target))
-    opening = opening_without_ties(fit.linear.coupling, here, nearby)
+    here = Nearby(fit.linear.basis, _poi_directions(fit, fit.linear, target))
+    range_scale = range_scale_for(fit.linear.coupling, here, nearby)
     is_curved = bool(nearby) or fit.problem.follows_model
     unchanged = unchanged._replace(is_curved=is_curved)
-    if not opening:
+    if not range_scale:
         return unchanged
-    problem, linear, doubts = _self_consistent(fit, target, opening)
+    problem, linear, doubts = _self_consistent(fit, target, range_scale)
     best = Reweighted(problem, linear, options, doubts, is_curved)
     if not fit.problem.takes_any_weights:
         is_better = _spread(fit, linear, target) < _spread(fit, fit.linear, target)
@@ -122,7 +122,9 @@ def why_not_reweighted(fit: Assessment) -> str | None:
     return None
 
 
-def _aims(fit: Assessment, linear: Linearisation, target: Quantity | None) -> Floats:
+def _poi_directions(
+    fit: Assessment, linear: Linearisation, target: Quantity | None
+) -> Floats:
     """Return the directions in the Jacobian's basis that are to be precise."""
     if target is not None:
         return one_estimate(linear, target).units
@@ -141,7 +143,7 @@ def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
     lengths = _REACH * np.sqrt(factors * rank / len(factors))
     steps = (units * lengths).T @ linear.response
     oblique = np.cos(np.arange(len(steps))) @ steps
-    is_linear = linear.missed(plain, oblique) < _LINEAR + 2 * linear.noise
+    is_linear = linear.nonlinearity(plain, oblique) < _LINEAR + 2 * linear.noise
     is_linear = is_linear and plain.residual_map.is_linear
     if is_linear and not callable(target):
         return []
@@ -155,20 +157,24 @@ def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
                 if not is_linear:
                     there = linearise(plain, point, linear.rough)
                 if not there.undetermined.any():
-                    sides.append(Nearby(there.basis, _aims(fit, there, target)))
+                    sides.append(
+                        Nearby(there.basis, _poi_directions(fit, there, target))
+                    )
         directions.append(sides)
-    aims = _aims(fit, linear, target)
+    poi_directions = _poi_directions(fit, linear, target)
     is_same = all(
-        np.allclose(side.aims, aims, atol=_LINEAR) for s in directions for side in s
+        np.allclose(side.poi_directions, poi_directions, atol=_LINEAR)
+        for s in directions
+        for side in s
     )
     return [] if is_linear and is_same else directions
 
 
 def _self_consistent(
-    fit: Assessment, target: Quantity | None, opening: float
+    fit: Assessment, target: Quantity | None, range_scale: float
 ) -> tuple[Problem, Linearisation, tuple[Doubt, ...]]:
     """Choose weights and refit in turn, until the fit gives back its own weights."""
-    refit = _WithBestWeights(fit, target, opening)
+    refit = _WithBestWeights(fit, target, range_scale)
     values = fit.linear.point.values
     last = refit_until_settled(fit.problem, values, refit, _MOST_ROUNDS)
     doubts = []
@@ -199,11 +205,11 @@ class _WithBestWeights:
     """A refit with the weights that are best where the last one ended."""
 
     def __init__(
-        self, fit: Assessment, target: Quantity | None, opening: float
+        self, fit: Assessment, target: Quantity | None, range_scale: float
     ) -> None:
         self._fit = fit
         self._target = target
-        self._opening = opening
+        self._range_scale = range_scale
         self._done = 0
         self._weighted = fit.problem
         self._linear = fit.linear  # with the ordinary weights
@@ -214,10 +220,10 @@ class _WithBestWeights:
         fit, target, linear = self._fit, self._target, self._linear
         if plain.follows_model:
             linear = linearise(plain, linear.with_steps(values), linear.rough)
-        aims = _aims(fit, linear, target)
+        poi_directions = _poi_directions(fit, linear, target)
         tolerance = _CURVED if self._done else FINE
         best = best_estimators(
-            plain.coupling, linear.basis, aims, self._opening, tolerance
+            plain.coupling, linear.basis, poi_directions, self._range_scale, tolerance
         )
         self.is_best = best.is_best
         self._done += 1
@@ -225,14 +231,16 @@ class _WithBestWeights:
         if self._done > _PATIENCE and single is not None:
             # Nearly equal inputs can take turns for ever, with nothing to gain.
             present = worst_errors(self.end, estimates(self.end, single))
-            weights = plain.coupling.loads(best.estimators @ aims)
+            weights = plain.coupling.loadings(best.estimators @ poi_directions)
             variance = worst_variances(plain.admissible, weights).values
             least = estimates(linear, single).errors * variance**0.5
             if 1 / _AS_GOOD < present.item() / least.item() < _AS_GOOD or (
                 present < least and not plain.follows_model
             ):
                 return Pass(self._weighted, values, True)
-        weighted = self._weighted = with_weights(plain, linear, aims, best[:3])
+        weighted = self._weighted = with_weights(
+            plain, linear, poi_directions, best[:3]
+        )
         self.end, converged, _ = descend(weighted, weighted_as(weighted, linear))
         moved = self._linear = weighted_as(plain, self.end)
         if not converged or moved.undetermined.any() or self.end.undetermined.any():
@@ -240,8 +248,8 @@ class _WithBestWeights:
                 "The reweighted fit finds no minimum: the model is too far from linear "
                 "for the data that get weight. Quote the unweighted fit."
             )
-        turned = _aims(fit, moved, target)
-        turn = np.abs(aims @ aims.T - turned @ turned.T).max()
+        turned = _poi_directions(fit, moved, target)
+        turn = np.abs(poi_directions @ poi_directions.T - turned @ turned.T).max()
         return Pass(weighted, moved.point.values, _agree(plain, linear, moved, turn))
 
 
@@ -256,7 +264,10 @@ def _spread(fit: Assessment, linear: Linearisation, target: Quantity | None) -> 
 def _agree(
     plain: Problem, before: Linearisation, after: Linearisation, turn: float
 ) -> bool:
-    """Return whether two points have the same best weights. The aims `turn` between."""
+    """Return whether two points have the same best weights.
+
+    `turn` is how far the directions of interest have turned between them.
+    """
     step = (after.point.values - before.point.values)[before.point.free]
     if plain.weighting.norm(before.jacobian @ step) < _SETTLED + 2 * before.noise:
         return True

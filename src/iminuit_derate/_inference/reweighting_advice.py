@@ -6,7 +6,7 @@ from .._linalg import unit_columns
 from .._worst_case import COARSE, best_estimators
 from .assessment import Assessment
 from .reweighting import why_not_reweighted
-from .single_blocks import BlocksAlone
+from .single_blocks import SingleBlocks
 
 _WORTH_SAYING = 0.95  # of the present error
 _MOST_TRIED = 5  # parameters, those with the largest factors: each costs a search
@@ -36,7 +36,7 @@ def reweighting_advice(fit: Assessment) -> str | None:
                 f"m.reweighted({name!r}) would shrink its error by "
                 f"{100 * (1 - ratio):.0f} %, to {ratio * error:#.3g}."
             )
-            alone = BlocksAlone(fit, name)
+            alone = SingleBlocks(fit, name)
             block = alone.names[alone.errors.argmin()]
             least = alone.errors.min()
             if least < _BETTER * error:

@@ -15,7 +15,7 @@ _DETERMINED = 1e-6  # the part of a quantity that a block may leave unmeasured
 _SEEN = 1e-8  # a direction that a block measures so weakly is derivatives' noise
 
 
-class BlocksAlone:
+class SingleBlocks:
     """The result of each block of an ordinary fit, as if there was no other."""
 
     def __init__(self, fit: Assessment, target: Quantity) -> None:
@@ -28,14 +28,16 @@ class BlocksAlone:
         design = self._weighting.whiten(linear.jacobian @ linear.response.T)
         pulls = self._weighting.whiten(linear.residuals)
         order = np.argsort(self._owner, kind="stable")
-        aim = estimate.units[:, 0]
+        poi_direction = estimate.units[:, 0]
         # By the Jacobian at the common best fit. A block that cannot tell has inf.
         self.errors: Floats = np.empty(len(names))
         self._values = np.empty(len(names))
         for blocks, rows in batches(np.bincount(self._owner, minlength=len(names))):
             own = design[order[rows]]
-            weights = aim @ np.linalg.pinv(own, _SEEN)
-            missed = np.linalg.norm(np.einsum("bi,bij->bj", weights, own) - aim, axis=1)
+            weights = poi_direction @ np.linalg.pinv(own, _SEEN)
+            missed = np.linalg.norm(
+                np.einsum("bi,bij->bj", weights, own) - poi_direction, axis=1
+            )
             size = np.where(
                 missed < _DETERMINED, np.linalg.norm(weights, axis=1), np.inf
             )

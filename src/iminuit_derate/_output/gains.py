@@ -56,10 +56,12 @@ def _shares(
     """Return the error that each block gives the estimates, as a part of their sum."""
     linear = fit.linear
     admissible = fit.problem.admissible
-    aims = orthonormal_basis(np.hstack([estimates(linear, t).units for t in targets]))
+    poi_directions = orthonormal_basis(
+        np.hstack([estimates(linear, t).units for t in targets])
+    )
     points = np.arange(admissible.size)
     variances = np.zeros(len(blocks.names))
-    for weights in fit.problem.weighting.weights(linear.basis @ aims).T:
+    for weights in fit.problem.weighting.weights(linear.basis @ poi_directions).T:
         by_block = scipy.sparse.csr_array((weights, (blocks.codes, points)))
         variances += (by_block @ admissible.root).power(2).sum(1)
     errors: Floats = np.sqrt(variances)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._facade import behind
+from .._facade import internal
 from .._formatting import listed, own_axes
 from .._iminuit import Minuit, derating_of, ending_at_best_fit
 from .._output import bands_of, draw_fit, drawn_terms
@@ -23,7 +23,7 @@ def fit(m: Minuit, *, ax: Axes = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
     """
     with ending_at_best_fit(m):
-        assessment = behind(derating_of(m))
+        assessment = internal(derating_of(m))
         problem = assessment.problem
         if not any(drawn_terms(assessment)):
             raise ValueError(

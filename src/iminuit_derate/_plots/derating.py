@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from .._covariance import all_blocks
-from .._facade import behind
+from .._facade import internal
 from .._formatting import DERATED, NAIVE, own_axes, plain
 from .._iminuit import Minuit, derating_of, smooth_contour
 from .._inputs import describe_level
@@ -29,7 +29,7 @@ def nightmare(source: Nightmare | Derating | Minuit, *, ax: Axes = None) -> Axes
     """
     worst = source if isinstance(source, Nightmare) else _derating(source).nightmare()
     matrix = worst.covariance()
-    codes, names = all_blocks(behind(worst).space.admissible.terms)
+    codes, names = all_blocks(internal(worst).space.admissible.terms)
     order = np.argsort(codes, kind="stable")
     sizes = np.bincount(codes)
     sigma = np.sqrt(np.diagonal(matrix))
@@ -68,7 +68,7 @@ def errors(source: Derating | Minuit, *, ax: Axes = None) -> Axes:
     source : Derating or Minuit
     ax : matplotlib.axes.Axes, optional
     """
-    fit = behind(_derating(source))
+    fit = internal(_derating(source))
     ax = own_axes(ax, 2 * len(fit.factors))
     rows = np.arange(len(fit.factors))
     naive = fit.assumed_errors
@@ -124,7 +124,7 @@ def contours(
         The levels: below 1 a probability, else sigmas.
     ax : matplotlib.axes.Axes, optional
     """
-    behind(derating_of(m)).positions([x, y])
+    internal(derating_of(m)).positions([x, y])
     levels = list(cl) if isinstance(cl, Iterable) else [cl]
     ax = own_axes(ax)
     for i, level in enumerate(levels):

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
-from .._facade import behind
+from .._facade import internal
 from .._formatting import DERATED, NAIVE, REWEIGHTED, Digits, own_axes, plain
 from .._iminuit import Minuit, derating_of
 from .._inference import (
     Assessment,
-    BlocksAlone,
     Reweighted,
+    SingleBlocks,
     reweight,
     why_not_reweighted,
     worst_errors,
@@ -40,7 +40,7 @@ def inputs(m: Minuit, name: Quantity, *, ax: Axes = None) -> Axes:
     ax : matplotlib.axes.Axes, optional
     """
     fit = _unweighted(m)
-    alone = BlocksAlone(fit, name)
+    alone = SingleBlocks(fit, name)
     estimate = one_estimate(fit.linear, name)
     shown = np.sort(np.argsort(alone.errors, kind="stable")[:NAMED_BLOCKS]).tolist()
     rows = [
@@ -86,19 +86,19 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     """
     fit = _unweighted(m)
     estimate = one_estimate(fit.linear, target)
-    alone = BlocksAlone(fit, target)
+    alone = SingleBlocks(fit, target)
     naive = estimate.errors.item()
     worst = _result(fit, target)[1]
-    openings = np.linspace(0, 1, _SCAN_POINTS)
-    derated = naive * np.sqrt(1 + openings * ((worst / naive) ** 2 - 1))
+    range_scales = np.linspace(0, 1, _SCAN_POINTS)
+    derated = naive * np.sqrt(1 + range_scales * ((worst / naive) ** 2 - 1))
     solve = partial(
         best_estimators, fit.problem.coupling, fit.linear.basis, estimate.units
     )
-    best = naive * np.sqrt([solve(t, COARSE).covariance.item() for t in openings])
+    best = naive * np.sqrt([solve(t, COARSE).covariance.item() for t in range_scales])
 
     ax = own_axes(ax)
-    ax.plot(openings, derated, color=DERATED, label="worst case")
-    ax.plot(openings, best, "-.", color=REWEIGHTED, label="reweighted")
+    ax.plot(range_scales, derated, color=DERATED, label="worst case")
+    ax.plot(range_scales, best, "-.", color=REWEIGHTED, label="reweighted")
     block = int(alone.errors.argmin())
     if np.isfinite(alone.errors[block]):
         label = f"best block alone: {plain(alone.names[block])}"
@@ -110,7 +110,7 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
 
 
 def _unweighted(m: Minuit) -> Assessment:
-    fit = behind(derating_of(m))
+    fit = internal(derating_of(m))
     fit.linear.check_blocks("what each block gives")
     return fit.unweighted or fit
 

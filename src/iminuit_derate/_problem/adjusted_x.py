@@ -28,7 +28,7 @@ class Move(NamedTuple):
         return Move(wanted, np.minimum(part, 1), self.number + 1)
 
 
-class Drift(NamedTuple):
+class XResponse(NamedTuple):
     """How x̂ follows the parameters, as far as correlated errors of x let it.
 
     If a peak moves, a shared scale of x can move with it at little cost. Were x̂ frozen,
@@ -56,11 +56,13 @@ def errors_of_adjusted(scaled: Knowledge, slopes: Floats) -> Floats:
     """Return the errors of x̂ that differ from point to point, a row per coordinate."""
     total = np.zeros(slopes.shape[1])
     from_x = np.zeros_like(slopes)
-    for part in scaled.components:
-        if not part.is_shared_source:
-            total = np.hypot(total, part.sigma)
-            if part.axis is not None:
-                from_x[part.axis] = np.hypot(from_x[part.axis], part.sigma)
+    for component in scaled.components:
+        if not component.is_shared_source:
+            total = np.hypot(total, component.sigma)
+            if component.axis is not None:
+                from_x[component.axis] = np.hypot(
+                    from_x[component.axis], component.sigma
+                )
     # A point's y tells part of its error in x. This much is left of it.
     left = np.sqrt(1 - (from_x / np.where(total > 0, total, 1)) ** 2)
     return np.asarray(left * from_x / np.where(slopes != 0, np.abs(slopes), 1))

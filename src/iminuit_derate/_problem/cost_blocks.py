@@ -28,7 +28,8 @@ class CostBlocks(Term):
     """The blocks of a user's cost function.
 
     Each block has a row per parameter, with value and prediction 0 and error 1. In the
-    linear fit, `stand_ins` gives those the root of the block's Hessian for a Jacobian.
+    linear fit, `hessian_rows` gives those the root of the block's Hessian for a
+    Jacobian.
     """
 
     function: Callable[[Floats], Floats]
@@ -166,7 +167,7 @@ def _sizes(ndata: Indices, curvatures: Floats, groups: Indices) -> Indices:
 
 def unit_errors(knowledge: Knowledge, codes: Indices) -> Knowledge:
     """Return the same blocks and groups, with a point of error 1 for each code."""
-    (part,) = knowledge.components
-    blocks = Labels(codes, part.blocks.names)
+    (component,) = knowledge.components
+    blocks = Labels(codes, component.blocks.names)
     ones, points = np.ones(len(codes)), np.arange(len(codes))
-    return Knowledge((replace(part, sigma=ones, blocks=blocks, points=points),))
+    return Knowledge((replace(component, sigma=ones, blocks=blocks, points=points),))

@@ -21,7 +21,7 @@ import numpy as np
 
 from .._covariance import factorise
 from .._types import Flags, Floats
-from .adjusted_x import Drift, Move, errors_of_adjusted
+from .adjusted_x import Move, XResponse, errors_of_adjusted
 from .frozen_errors import Straightened
 from .residuals import Residuals
 from .slopes_in_x import point_moved_by_others, value_at
@@ -76,21 +76,23 @@ class FollowingResiduals(Residuals):
         if not self.is_pointwise:
             self._check_pointwise(model, adjusted, prediction)
         self._check(values, adjusted, prediction, slopes)
-        drift = self.model.drift and self.model.drift._replace(origin=values.copy())
-        fields = data.frozen(adjusted, prediction, slopes, drift)
+        x_response = self.model.x_response and self.model.x_response._replace(
+            origin=values.copy()
+        )
+        fields = data.frozen(adjusted, prediction, slopes, x_response)
         fields["gradient"] = self.gradient and fields["gradient"]
         # Where the model is flat, the check has shown nothing.
         return replace(self, is_pointwise=bool(slopes.any()), last_move=move, **fields)
 
-    def drifting(self, values: Floats, jacobian: Floats) -> Term:
+    def with_moving_x(self, values: Floats, jacobian: Floats) -> Term:
         parts = self.errors.components
         tied = np.array([c.axis is not None and not c.is_diagonal for c in parts])
         if not tied.any():
             return self
         rates = np.stack([self._adjustment(-slopes, tied) for slopes in jacobian.T], -1)
         bars = [self.model.data.bars(axis).max(0) for axis in range(len(rates))]
-        drift = Drift(values, rates, _REACH * np.array(bars))
-        model = replace(self.model, drift=drift)
+        x_response = XResponse(values, rates, _REACH * np.array(bars))
+        model = replace(self.model, x_response=x_response)
         gradient = self.gradient and model.gradient
         return replace(self, model=model, predict=model, gradient=gradient)
 
@@ -141,7 +143,7 @@ class FollowingResiduals(Residuals):
                 "point."
             )
 
-    def blurred(self, side: int) -> Term:
+    def with_scattered_x(self, side: int) -> Term:
         knowledge = self.errors.knowledge
         errors = errors_of_adjusted(knowledge, self.model.slopes)
         if not errors.any():
@@ -157,9 +159,9 @@ class FollowingResiduals(Residuals):
 
         # A shared source that is scaled at x̂ scatters with it, and so takes no part.
         fixed = tuple(
-            part
-            for part in knowledge.components
-            if not (part.is_shared_source and part.follows_model)
+            component
+            for component in knowledge.components
+            if not (component.is_shared_source and component.follows_model)
         )
         term = replace(self, predict=predict, gradient=None)
         if len(fixed) < len(knowledge.components):
@@ -187,13 +189,13 @@ class FollowingResiduals(Residuals):
         return Drawn(self.observed, prediction, "y", curve)
 
     def assumptions(self, is_tested: bool) -> list[str]:
-        parts = self.model.data.knowledge.components
+        components = self.model.data.knowledge.components
         sentences = super().assumptions(is_tested)
-        if any(part.is_relative for part in parts):
+        if any(component.is_relative for component in components):
             sentences.append(
                 "Relative errors scale with the fitted model, not the data."
             )
-        if any(part.axis is not None for part in parts):
+        if any(component.axis is not None for component in components):
             sentences.append("The errors of x are independent of those of y.")
         return sentences
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._covariance import Component, Knowledge, factorise
 from .._types import Floats
-from .adjusted_x import Drift, Move
+from .adjusted_x import Move, XResponse
 from .slopes_in_x import slopes_in_x, value_at
 
 _FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
@@ -49,11 +49,13 @@ class Unscaled(NamedTuple):
     def scaled(self, x: Floats, prediction: Floats, slopes: Floats) -> Knowledge:
         """Return the errors of the residuals, for the model and its slopes at x."""
 
-        def scaled(part: Component) -> Component:
-            if part.axis is not None:  # a true x above the measured one lowers them
-                size = x[part.axis] if part.is_relative else 1
-                return part.scaled(-slopes[part.axis] * size)
-            return part.scaled(prediction) if part.is_relative else part
+        def scaled(component: Component) -> Component:
+            if (
+                component.axis is not None
+            ):  # a true x above the measured one lowers them
+                size = x[component.axis] if component.is_relative else 1
+                return component.scaled(-slopes[component.axis] * size)
+            return component.scaled(prediction) if component.is_relative else component
 
         return replace(
             self.knowledge, components=tuple(map(scaled, self.knowledge.components))
@@ -64,12 +66,12 @@ class Unscaled(NamedTuple):
         adjusted: Floats,
         prediction: Floats,
         slopes: Floats,
-        drift: Drift | None = None,
+        x_response: XResponse | None = None,
     ) -> dict[str, Any]:
         """Return the fields of a term that depend on where it is frozen."""
         least = _FLAT * np.abs(slopes).max(1, keepdims=True)
         slopes = np.where(np.abs(slopes) < least, least, slopes)
-        model = Straightened(self, adjusted, slopes, drift)
+        model = Straightened(self, adjusted, slopes, x_response)
         return {
             "errors": factorise(self.scaled(adjusted, prediction, slopes)),
             "predict": model,
@@ -100,12 +102,14 @@ class Straightened:
     data: Unscaled
     adjusted: Floats  # x̂
     slopes: Floats
-    drift: Drift | None = None
+    x_response: XResponse | None = None
 
     def x_at(self, values: Floats) -> Floats:
         """Return x̂ for some parameter values."""
         return (
-            self.adjusted + self.drift.shifts(values) if self.drift else self.adjusted
+            self.adjusted + self.x_response.shifts(values)
+            if self.x_response
+            else self.adjusted
         )
 
     def __call__(self, values: Floats) -> Floats:
@@ -119,7 +123,7 @@ class Straightened:
         assert data.gradient is not None
         x = self.x_at(values)
         gradient = data.gradient(x, values)
-        if self.drift:
+        if self.x_response:
             change = data.slopes(x, values, data.model(x, values)) - self.slopes
-            gradient = gradient + self.drift.derivatives(values, change)
+            gradient = gradient + self.x_response.derivatives(values, change)
         return gradient

@@ -238,19 +238,21 @@ class Problem:
             return self
         return Problem([term.updated(values[term.positions]) for term in self.terms])
 
-    def drifting(self, point: Point, jacobian: Floats) -> Problem:
-        """Return the problem with `Term.drifting` terms, given its Jacobian."""
+    def with_moving_x(self, point: Point, jacobian: Floats) -> Problem:
+        """Return the problem with `Term.with_moving_x` terms, given its Jacobian."""
         columns = np.zeros((len(jacobian), len(point.values)))
         columns[:, point.free] = jacobian
         terms = [
-            term.drifting(point.values[term.positions], columns[rows, term.positions])
+            term.with_moving_x(
+                point.values[term.positions], columns[rows, term.positions]
+            )
             for term, rows in zip(self.terms, self.rows, strict=True)
         ]
         return self.with_terms(terms)
 
-    def blurred(self, side: int) -> Problem:
-        """Return the problem with `Term.blurred` terms, or itself if none has x."""
-        terms = [term.blurred(side) for term in self.terms]
+    def with_scattered_x(self, side: int) -> Problem:
+        """Return the problem of `Term.with_scattered_x`; itself without errors in x."""
+        terms = [term.with_scattered_x(side) for term in self.terms]
         if all(new is old for new, old in zip(terms, self.terms, strict=True)):
             return self
         return Problem(terms)

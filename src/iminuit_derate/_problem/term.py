@@ -151,14 +151,14 @@ class Term(ABC):
 
     # Only a term with errors in x has more to say to these two.
 
-    def drifting(self, values: Floats, jacobian: Floats) -> Term:
+    def with_moving_x(self, values: Floats, jacobian: Floats) -> Term:
         """Return the term whose adjusted x follow the parameters from these values.
 
         `jacobian` has a column per argument.
         """
         return self
 
-    def blurred(self, side: int) -> Term:
+    def with_scattered_x(self, side: int) -> Term:
         """Return the term with each adjusted x one of its own errors away, or itself.
 
         The directions are random but fixed, and `side` is ±1 for either end.

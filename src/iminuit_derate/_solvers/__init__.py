@@ -4,7 +4,7 @@
 the minimum, and a `Profile` finds it with some parameters held.
 """
 
-from .broyden import Secant
+from .broyden import Broyden
 from .contour import trace_contour
 from .descent import NOTICEABLE, descend, newton_step
 from .disagreement import disagreement, has_own_minimum, is_straight

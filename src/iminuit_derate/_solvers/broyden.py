@@ -13,7 +13,7 @@ from .._types import Floats
 _WILD = 100  # a trial with so many times the χ² says nothing about the slopes here
 
 
-class Secant:
+class Broyden:
     """A search over offsets in units of errors. `pulls_at` gives None for no value."""
 
     def __init__(

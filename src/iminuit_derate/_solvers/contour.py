@@ -11,7 +11,7 @@ import numpy as np
 
 from .._types import Floats
 from .linearisation import linearise
-from .profile import Lowest, Profile, both_crossings
+from .profile import Profile, ProfilePoint, both_crossings
 
 _WHOLE = 0.9  # of the other parameter's interval, which the slices must span
 _FEWEST_TO_JUDGE = 20  # points; a coarser line cuts off more than that anyway
@@ -74,7 +74,7 @@ def _slices(
 
 
 def _across(
-    stepped: Profile, other: int, bottom: Lowest, level: float
+    stepped: Profile, other: int, bottom: ProfilePoint, level: float
 ) -> tuple[Floats, Floats, bool]:
     """Return the values where one slice leaves the region, and if both were found."""
     linear = stepped.linear

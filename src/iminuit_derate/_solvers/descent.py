@@ -11,13 +11,13 @@ import numpy as np
 from .._problem import Problem
 from .._scipy import scipy
 from .._types import Floats
-from .broyden import Secant
+from .broyden import Broyden
 from .hessians import NoCurvature
 from .linearisation import Linearisation, linearise
 
 NOTICEABLE = 0.01  # a gain in χ² that is worth a move: a tenth of a naive error
 _CONVERGED = 1e-5
-_MOST_STEPS = 300
+_MOST_DESCENT_STEPS = 300
 _DAMPINGS = (0, *10.0 ** np.arange(-12, 9))  # on unit columns
 _KEPT_PROMISE = 0.25  # the part of the promised gain that a step must deliver
 _MOST_CORRECTIONS = 12  # of one step
@@ -65,7 +65,7 @@ def _descend(trials: _Trials, linear: Linearisation) -> Descent:
     are then taken blindly, as long as the χ² stays within those jumps.
     """
     blind_steps = _ROUGH_STEPS if linear.rough else 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_DESCENT_STEPS):
         values, gain = newton_step(linear)
         if gain < _CONVERGED:
             return Descent(linear, True)
@@ -111,7 +111,7 @@ def _lower_values(trials: _Trials, linear: Linearisation) -> Floats | None:
             break
         chi2, pulls = trials.at(values)
         enough = linear.chi2 - _KEPT_PROMISE * gain
-        is_plain = not (damping or linear.rough or linear.stand_ins)
+        is_plain = not (damping or linear.rough or linear.hessian_rows)
         if chi2 >= enough and pulls is not None and is_plain:
             values, chi2 = _back_to_the_valley(trials, linear, values, pulls)
         if chi2 < enough:
@@ -131,7 +131,7 @@ def _back_to_the_valley(
     def pulls_at(offset: Floats) -> Floats | None:
         return trials.at(values_at(offset))[1]
 
-    search = Secant(pulls_at, np.zeros(len(linear.response)), pulls, linear.basis)
+    search = Broyden(pulls_at, np.zeros(len(linear.response)), pulls, linear.basis)
     for _ in range(_MOST_CORRECTIONS):
         step, gain = search.promise()
         if gain < _CONVERGED:

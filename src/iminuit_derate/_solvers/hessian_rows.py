@@ -14,7 +14,7 @@ from .._types import Floats
 from .hessians import FLAT, Curvatures
 
 
-class StandIns(NamedTuple):
+class HessianRows(NamedTuple):
     """What the points that stand in for blocks of costs have, block after block."""
 
     jacobian: Floats
@@ -27,7 +27,7 @@ class StandIns(NamedTuple):
     costs: Floats  # each block's whole χ²
 
 
-def stand_ins(problem: Problem, found: Curvatures) -> StandIns:
+def as_rows(problem: Problem, found: Curvatures) -> HessianRows:
     """Return the Jacobian and the residuals that imitate these blocks."""
     frame = found.frame
     hessians = frame.T @ found.hessians @ frame
@@ -54,7 +54,7 @@ def stand_ins(problem: Problem, found: Curvatures) -> StandIns:
         jacobian.append(own)
         residuals.append(pulls)
         slopes.append(slope + 2 * pulls @ own)
-    return StandIns(
+    return HessianRows(
         jacobian=np.concatenate(jacobian),
         residuals=np.concatenate(residuals),
         other_values=found.values - [pulls @ pulls for pulls in residuals],

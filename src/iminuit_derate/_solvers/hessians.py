@@ -30,7 +30,7 @@ _MOST_GROWTH = 1e3  # of a variance, in one renewal
 _MOST_ROUNDS = 10
 _FLAT_ROUNDS = 4  # after so many, a direction that is still flat has no effect
 FLAT = 1e-6  # of H: a smaller curvature is the error of the differences
-_WALL = 1e4  # a larger change of χ² within a step is a wall, or a poor frame
+_LARGEST_CHANGE = 1e4  # a larger change of χ² within a step is a wall, or a poor frame
 _SHORTER = 3.0  # a step that meets one is divided by this
 _SHORTEST = 0.05  # errors; if a wall is nearer, there is no Hessian
 _MOST_SHORTENINGS = 14
@@ -207,7 +207,7 @@ def _differences(
 
     def at(offset: Floats) -> Floats:
         output = attempt(function, point.moved(axes @ (shift + offset)))
-        if output is None or np.abs(output - values).max() > _WALL:
+        if output is None or np.abs(output - values).max() > _LARGEST_CHANGE:
             raise _Outside
         return output
 

@@ -9,7 +9,7 @@ from .._linalg import RANK_TOLERANCE, unit_columns
 from .._problem import Point, Problem, attempt
 from .._types import Floats
 from .._warnings import Doubt
-from .hessian_rows import StandIns, stand_ins
+from .hessian_rows import HessianRows, as_rows
 from .hessians import curvatures
 from .jacobian import ACCURACY, Derivatives, differentiate
 from .linear_fit import LinearFit
@@ -34,7 +34,7 @@ class Linearisation(LinearFit):
     rough: bool = False  # the model is not smooth over the steps that Minuit takes
     noise: float = 0  # how far, in errors, it then jumps about a smooth one
     wrong_gradient: bool = False
-    stand_ins: StandIns | None = None  # for blocks of costs
+    hessian_rows: HessianRows | None = None  # for blocks of costs
     other_chi2: float = 0  # what those add to the χ², beyond their pulls
     other_goal: Floats | float = 0  # and to `goal`
 
@@ -46,24 +46,26 @@ class Linearisation(LinearFit):
     @property
     def parts(self) -> Floats:
         """The χ² of each block that gives nothing else."""
-        return self.stand_ins.costs if self.stand_ins else np.empty(0)
+        return self.hessian_rows.costs if self.hessian_rows else np.empty(0)
 
     @property
     def jitter(self) -> float:
         """How far two calls may differ, if a function minimises or samples inside."""
-        return 4 * self.noise if self.stand_ins else 0
+        return 4 * self.noise if self.hessian_rows else 0
 
     @property
     def goal(self) -> Floats:
         """The part of the pulls that a step can remove, along the basis."""
         return np.asarray(self.pulls @ self.basis + self.other_goal)
 
-    def missed(self, problem: Problem, step: Floats) -> float:
+    def nonlinearity(self, problem: Problem, step: Floats) -> float:
         """Return how many errors the model is from this line, after a step."""
         output = attempt(problem.predict, self.point.moved(step))
-        return self.missed_by(problem, step, output)
+        return self.nonlinearity_of(problem, step, output)
 
-    def missed_by(self, problem: Problem, step: Floats, output: Floats | None) -> float:
+    def nonlinearity_of(
+        self, problem: Problem, step: Floats, output: Floats | None
+    ) -> float:
         """Return the same, given the prediction there."""
         values = self.point.moved(step)
         step = (values - self.point.values)[self.point.free]
@@ -72,13 +74,15 @@ class Linearisation(LinearFit):
         change = problem.stretched(self.prediction, output - self.prediction)
         straight = self.jacobian @ step
         missed = problem.weighting.norm(np.where(problem.in_part, 0, change - straight))
-        if self.stand_ins is None:
+        if self.hessian_rows is None:
             return missed
         parts = attempt(problem.parts, values)
         if parts is None:
             return np.inf
         # A miss of x errors along a step of n errors changes a χ² by about 2 n x.
-        parabolas = self.stand_ins.other_values + self.stand_ins.other_slopes @ step
+        parabolas = (
+            self.hessian_rows.other_values + self.hessian_rows.other_slopes @ step
+        )
         parabolas += [
             np.sum((self.residuals - straight)[rows] ** 2) for rows in problem.part_rows
         ]
@@ -94,14 +98,14 @@ def linearise(problem: Problem, point: Point, rough: bool = False) -> Linearisat
     part, jacobian = without_parts(plain, point)
     whitened = plain.weighting.whiten(plain.stretched(part.prediction, jacobian))
     found = curvatures(problem, point, whitened.T @ whitened)
-    imitation = stand_ins(problem, found)
-    jacobian[problem.in_part] = imitation.jacobian
+    blocks = as_rows(problem, found)
+    jacobian[problem.in_part] = blocks.jacobian
 
     curvature = np.zeros((len(point.values), len(point.values)))
     inverse = np.linalg.inv(found.frame)
     curvature[np.ix_(point.free, point.free)] = inverse.T @ inverse
     point = point._replace(curvature=curvature)
-    linear = _decompose(problem, point, part.prediction, jacobian, _BLIND, imitation)
+    linear = _decompose(problem, point, part.prediction, jacobian, _BLIND, blocks)
     if not found.trusted:
         linear = replace(linear, coupling=replace(linear.coupling, opaque=True))
     return replace(
@@ -198,7 +202,7 @@ def weighted_as(
         linear.prediction,
         linear.slopes,
         tolerance,
-        linear.stand_ins,
+        linear.hessian_rows,
     )
     return replace(new, rough=linear.rough, noise=linear.noise)
 
@@ -209,7 +213,7 @@ def _decompose(
     prediction: Floats,
     slopes: Floats,
     tolerance: float,
-    imitation: StandIns | None = None,
+    blocks: HessianRows | None = None,
 ) -> Linearisation:
     """Return the linear fit of a Jacobian, by its singular value decomposition.
 
@@ -219,8 +223,8 @@ def _decompose(
     weighting = problem.weighting
     residuals = problem.residuals(prediction)
     jacobian = problem.stretched(prediction, slopes)
-    if imitation:
-        residuals[problem.in_part] = imitation.residuals
+    if blocks:
+        residuals[problem.in_part] = blocks.residuals
     columns, lengths = unit_columns(weighting.whiten(jacobian))
     left, values, right = np.linalg.svd(columns, full_matrices=False)
     rank = int((values > max(tolerance, RANK_TOLERANCE)).sum())
@@ -247,13 +251,13 @@ def _decompose(
         jacobian=jacobian,
         design=turn @ (right * values),
     )
-    if imitation is None:
+    if blocks is None:
         return linear
     return replace(
         linear,
-        stand_ins=imitation,
-        other_chi2=float(problem.shares @ imitation.other_values),
-        other_goal=-linear.response @ (problem.shares @ imitation.other_slopes) / 2,
+        hessian_rows=blocks,
+        other_chi2=float(problem.shares @ blocks.other_values),
+        other_goal=-linear.response @ (problem.shares @ blocks.other_slopes) / 2,
     )
 
 

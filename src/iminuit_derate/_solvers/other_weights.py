@@ -15,34 +15,41 @@ _LEAST_SHARE = 1e-3
 def with_weights(
     plain: Problem,
     linear: Linearisation,
-    aims: Floats,
+    poi_directions: Floats,
     best: tuple[Floats, Floats, Floats],
 ) -> Problem:
-    """Return the χ² that has the best weights along some aims.
+    """Return the problem that has the best weights for the directions of interest.
 
-    `best` is the estimators, their covariance along the aims, and the weighted basis.
+    `poi_directions` has orthonormal columns in the basis of `linear`. `best` is the
+    estimators (rows × basis), their covariance along those directions, and the basis
+    with the new weights applied.
     """
     estimators, covariance, weighted = best
     if not plain.takes_any_weights:
-        return _with_shares(plain, linear, weighted, aims)
-    columns = _whitened(estimators, aims, covariance)
+        return _with_shares(plain, linear, weighted, poi_directions)
+    columns = _whitened(estimators, poi_directions, covariance)
     return plain.weighted(Weighting.of(plain.weighting.weights(columns).T))
 
 
-def _whitened(estimators: Floats, aims: Floats, covariance: Floats) -> Floats:
-    """Combine the estimates into the rows of a χ², those along the aims first.
+def _whitened(estimators: Floats, poi_directions: Floats, covariance: Floats) -> Floats:
+    """Combine the estimators into the rows of a χ², a column each.
 
-    Those get the shape of `covariance`. All have unit variance as assumed, on average.
+    The first columns are those of interest, and get the shape of `covariance`. All have
+    unit variance under the assumed covariance, on average.
     """
-    count = aims.shape[1]
-    columns: Floats = np.linalg.qr(estimators @ np.linalg.qr(aims, "complete")[0])[0]
-    shaped = np.linalg.solve(np.linalg.cholesky(covariance), (estimators @ aims).T).T
+    count = poi_directions.shape[1]
+    columns: Floats = np.linalg.qr(
+        estimators @ np.linalg.qr(poi_directions, "complete")[0]
+    )[0]
+    shaped = np.linalg.solve(
+        np.linalg.cholesky(covariance), (estimators @ poi_directions).T
+    ).T
     columns[:, :count] = shaped * count**0.5 / np.linalg.norm(shaped)
     return columns
 
 
 def _with_shares(
-    plain: Problem, linear: Linearisation, weighted: Floats, aims: Floats
+    plain: Problem, linear: Linearisation, weighted: Floats, poi_directions: Floats
 ) -> Problem:
     """Return the χ² Σ w_b c_b, given `weighted`: the basis with those weights applied.
 
@@ -50,13 +57,19 @@ def _with_shares(
     rows that pull on the parameters as their weighted data would.
     """
     basis = linear.basis
-    typical = float(np.linalg.norm(weighted @ aims) / np.linalg.norm(aims))
+    typical = float(
+        np.linalg.norm(weighted @ poi_directions) / np.linalg.norm(poi_directions)
+    )
     weighted = weighted + _LEAST_SHARE * min(typical, 1) * basis
     # As for residuals, the estimates get unit variance under the assumed covariance.
-    solutions = np.linalg.solve(basis.T @ weighted, aims)
-    weighted = weighted * np.sum(aims * solutions) / np.sum((weighted @ solutions) ** 2)
+    solutions = np.linalg.solve(basis.T @ weighted, poi_directions)
+    weighted = (
+        weighted
+        * np.sum(poi_directions * solutions)
+        / np.sum((weighted @ solutions) ** 2)
+    )
 
-    # Back from whitened rows to points, in which stand-ins are the same.
+    # Back from whitened rows to points, in which rows of Hessians are the same.
     weights = plain.weighting.weights(weighted)
     ordinary = plain.weighting.weights(basis)
     scales = []

@@ -60,7 +60,7 @@ class _OneStep:
 
     def __call__(self, plain: Problem, values: Floats) -> Pass:
         linear = linearise(plain, self._point._replace(values=values), self._rough)
-        plain = plain.drifting(linear.point, linear.jacobian)
+        plain = plain.with_moving_x(linear.point, linear.jacobian)
         self._point = linear.with_steps(values)
         self._rough = linear.rough
         moved, gain = newton_step(linear)

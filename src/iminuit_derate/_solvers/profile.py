@@ -22,7 +22,7 @@ _GROWTH = 1.3  # a crossing is sought in such strides
 _FARTHEST = 1e3  # and so far, in the same units
 
 
-class Lowest(NamedTuple):
+class ProfilePoint(NamedTuple):
     """The minimum over the other parameters, at one offset of the scanned ones."""
 
     rise: float  # Δχ²; infinite where the model has no value
@@ -80,7 +80,7 @@ class Profile:
         """Return Δχ² at an offset of the scanned parameters."""
         return self.lowest(offset).rise
 
-    def lowest(self, offset: Floats, near: Floats | None = None) -> Lowest:
+    def lowest(self, offset: Floats, near: Floats | None = None) -> ProfilePoint:
         """Return the minimum at an offset. `near` are the values at a close one."""
         linear = self.linear
         point = linear.point
@@ -99,25 +99,27 @@ class Profile:
             linear.noise
             and self.problem.residual_map.is_linear
             and linear.tells_blocks_apart
-            and linear.missed(self.problem, along_valley) < 2 * linear.noise
+            and linear.nonlinearity(self.problem, along_valley) < 2 * linear.noise
         ):
-            return Lowest(float(pulls @ pulls), True, starts[0])  # jumps hide the rest
+            return ProfilePoint(
+                float(pulls @ pulls), True, starts[0]
+            )  # jumps hide the rest
         chi2 = [self.problem.chi2(values) for values in starts]
         start = starts[chi2.index(min(chi2))]
         rise = min(chi2) - linear.chi2
         if not len(others) or rise == np.inf:
-            return Lowest(rise, rise < np.inf, start)
+            return ProfilePoint(rise, rise < np.inf, start)
         try:
             held = linear.with_steps(start)._replace(free=others)
             there = linearise(self.problem, held, linear.rough)
             end, found, met_wall = descend(self.problem, there)
         except ValueError:  # the model has no derivative there
-            return Lowest(rise, False, start)
+            return ProfilePoint(rise, False, start)
         if met_wall:
             # At the edge of a rough model, a slope can be lost altogether.
             is_lost = end.undetermined.sum() > linear.undetermined.sum()
             found = found and not is_lost and newton_step(end)[1] < NOTICEABLE
-        return Lowest(end.chi2 - linear.chi2, found, end.point.values)
+        return ProfilePoint(end.chi2 - linear.chi2, found, end.point.values)
 
     def crossing(self, guess: Floats, level: float) -> Crossing:
         """Return where Δχ² reaches `level`, on the ray through a parabolic `guess`."""
@@ -125,7 +127,7 @@ class Profile:
         with np.errstate(divide="ignore", invalid="ignore"):
             reach = np.where(guess > 0, room[:, 1], room[:, 0]) / guess
         limit = float(reach[guess != 0].min(initial=np.inf))
-        tried = {0.0: Lowest(0.0, True, self.linear.point.values)}
+        tried = {0.0: ProfilePoint(0.0, True, self.linear.point.values)}
 
         def excess(scale: float) -> float:
             if scale not in tried:

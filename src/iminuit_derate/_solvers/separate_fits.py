@@ -1,7 +1,7 @@
 """Fit parts of the data apart, each with a copy of the parameters for itself.
 
-A part need not determine the parameters, and may have no minimum, so this cannot be a
-Gauss-Newton descent. It is SciPy's SLSQP, in units of each part's own errors. The
+A side need not determine the parameters, and may have no minimum, so this cannot be a
+Gauss-Newton descent. It is SciPy's SLSQP, in units of each side's own errors. The
 lowest value that it meets counts, so stopping early can only understate a tension.
 """
 
@@ -15,28 +15,30 @@ from .._scipy import scipy
 from .._types import Flags, Floats
 from .linearisation import Linearisation
 
-_WEAKEST = 1e-2  # of a part's strongest curvature; it sets the longest steps
-SEEN = 1e-5  # a direction that a part measures less is the derivatives' own error
-_STEP = 1e-4  # of a gradient, in a part's own errors
+_WEAKEST = 1e-2  # of a side's strongest curvature; it sets the longest steps
+SEEN = 1e-5  # a direction that a side measures less is the derivatives' own error
+_STEP = 1e-4  # of a gradient, in a side's own errors
 _ROUGH_STEP = 0.3
 _CONVERGED = 1e-11
-_MOST_STEPS = 200
-_WALL = 1e8  # stands for a rise to where the cost has no value
-RUNAWAY = 1e4  # a cost that falls so far below zero, and below its start, has no floor
+_MOST_SLSQP_STEPS = 200
+_NO_VALUE = 1e8  # stands for a rise to where the cost has no value
+_BOTTOMLESS = (
+    1e4  # a cost that falls so far below zero, and below its start, has no floor
+)
 
 
-class Lowest(NamedTuple):
+class BestOffsets(NamedTuple):
     """The least χ² that was met."""
 
     chi2: float
     offsets: Floats  # a row per part, in errors along the joint fit's basis
 
 
-class Apart:
+class SeparateFits:
     """The χ² in which each of some sets of rows has parameters of its own.
 
     Rows in no set fit perfectly. The weights are those of the joint fit, so a
-    correlation that it assumes between the parts still counts.
+    correlation that it assumes between the sides still counts.
     """
 
     def __init__(
@@ -44,10 +46,10 @@ class Apart:
     ) -> None:
         self.problem = problem
         self.linear = linear
-        self.parts = [problem.only(rows) for rows in chosen]
+        self.sides = [problem.only(rows) for rows in chosen]
         slopes = linear.slopes @ linear.response.T
         self.designs = [self.whitened(slopes * rows[:, None]) for rows in chosen]
-        self.lowest = Lowest(np.inf, np.zeros((len(chosen), len(linear.response))))
+        self.lowest = BestOffsets(np.inf, np.zeros((len(chosen), len(linear.response))))
         self._last: list[tuple[bytes, Floats | None]] = [(b"", None)] * len(chosen)
 
     def whitened(self, slopes: Floats, prediction: Floats | None = None) -> Floats:
@@ -57,16 +59,16 @@ class Apart:
         return self.problem.weighting.whiten(stretched)
 
     def values(self, offset: Floats) -> Floats:
-        """Return all parameters, at one part's offset."""
+        """Return all parameters, at one side's offset."""
         return self.linear.point.moved(offset @ self.linear.response)
 
     def _output(self, index: int, offset: Floats) -> Floats | None:
-        """Return a part's prediction minus the data, and then its blocks' χ²."""
-        part = self.parts[index]
+        """Return a side's prediction minus the data, and then its blocks' χ²."""
+        side = self.sides[index]
 
         def output(values: Floats) -> Floats:
             return np.append(
-                part.predict(values) - part.observed, part.parts(values).sum()
+                side.predict(values) - side.observed, side.parts(values).sum()
             )
 
         if self._last[index][0] != offset.tobytes():
@@ -83,14 +85,14 @@ class Apart:
         return total[:-1], float(total[-1])
 
     def chi2(self, offsets: Floats) -> float:
-        """Return the χ² at an offset for each part, and remember the lowest."""
+        """Return the χ² at an offset for each side, and remember the lowest."""
         prediction, rest = self.prediction(offsets)
         with np.errstate(over="ignore"):
             chi2 = (
                 self.problem.chi2_of(self.problem.pulls(prediction), np.empty(0)) + rest
             )
         if chi2 < self.lowest.chi2:
-            self.lowest = Lowest(chi2, offsets.copy())
+            self.lowest = BestOffsets(chi2, offsets.copy())
         return chi2
 
     def linear_solution(self) -> tuple[Floats, float]:
@@ -100,9 +102,9 @@ class Apart:
         seen = sizes > SEEN
         removed = self.linear.pulls @ left[:, seen]
         offsets = removed / sizes[seen] @ right[seen]
-        return offsets.reshape(len(self.parts), -1), float(removed @ removed)
+        return offsets.reshape(len(self.sides), -1), float(removed @ removed)
 
-    def minimise(self) -> Lowest:
+    def minimise(self) -> BestOffsets:
         """Return the lowest point found, from the best of a few starts."""
         offsets = self.linear_solution()[0]
         for fraction in (0, 0.3, 1):
@@ -118,7 +120,7 @@ class Apart:
     def has_run_away(self) -> bool:
         """Whether the χ² has fallen further than that of any data could."""
         size = np.abs(self.linear.parts).sum()
-        return bool(self.lowest.chi2 < -RUNAWAY - 10 * size)
+        return bool(self.lowest.chi2 < -_BOTTOMLESS - 10 * size)
 
     def _descend(self) -> None:
         first, start = self.lowest
@@ -127,13 +129,15 @@ class Apart:
 
         def rise(at: Floats) -> float:  # halved, so that its curvature is about 1
             chi2 = self.chi2(start + (frame @ at).reshape(start.shape))
-            return min((chi2 - first) / 2, _WALL) if not np.isnan(chi2) else _WALL
+            return (
+                min((chi2 - first) / 2, _NO_VALUE) if not np.isnan(chi2) else _NO_VALUE
+            )
 
         def gradient(at: Floats) -> Floats:
             slopes = np.zeros(len(at))
             for i, unit in enumerate(np.eye(len(at))):
                 ahead, behind = rise(at + step * unit), rise(at - step * unit)
-                if max(ahead, behind) < _WALL:
+                if max(ahead, behind) < _NO_VALUE:
                     slopes[i] = (ahead - behind) / (2 * step)
             return slopes
 
@@ -144,7 +148,7 @@ class Apart:
                 jac=gradient,
                 method="SLSQP",
                 constraints=self._limits(start, frame),
-                options={"ftol": _CONVERGED, "maxiter": _MOST_STEPS},
+                options={"ftol": _CONVERGED, "maxiter": _MOST_SLSQP_STEPS},
             )
 
     def _limits(self, start: Floats, frame: Floats) -> list[object]:
@@ -163,7 +167,7 @@ class Apart:
 
 
 def _own_errors(design: Floats) -> Floats:
-    """Return steps of about one error of a part, as columns."""
+    """Return steps of about one error of a side, as columns."""
     curvatures, directions = np.linalg.eigh(design.T @ design)
     strongest = curvatures.max(initial=0)
     least = _WEAKEST * strongest if strongest > SEEN**2 else 1

@@ -50,7 +50,7 @@ class Sampler(NamedTuple):
     """A true covariance."""
 
     variables: Callable[[Floats], Floats]  # ξ, from columns of standard normals
-    sources: int  # how many normals that takes
+    normals: int  # how many of those it takes
     root: Sparse | None  # turns ξ into errors of y; None if they are the fit's own
 
 
@@ -78,7 +78,7 @@ class Study:
         """Return a row per toy: values, errors, χ², and Δχ² for each of `held`."""
         seeds = (np.random.SeedSequence(self.entropy, spawn_key=(i,)) for i in toys)
         generators = list(map(np.random.default_rng, seeds))
-        normals = [rng.standard_normal(self.sampler.sources) for rng in generators]
+        normals = [rng.standard_normal(self.sampler.normals) for rng in generators]
         variables = self.sampler.variables(np.array(normals).T)
         free = self.point.free.tolist()
         rows = np.full((len(toys), 2 * len(free) + 1 + len(self.held)), np.nan)

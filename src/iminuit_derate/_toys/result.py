@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._facade import behind
+from .._facade import internal
 from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable
 from .._inputs import chi2_quantile, describe_level, tail_probability
 from .._output import Derating
@@ -52,7 +52,7 @@ class Toys(Displayed):
     @property
     def truth(self) -> Floats:
         """The true values of the free parameters: the original best fit."""
-        point = behind(self.derating).linear.point
+        point = internal(self.derating).linear.point
         return point.values[point.free]
 
     @property
@@ -135,9 +135,9 @@ def statistic(
     scale = toys.derating.errordef if derated else 1
     if name is None:
         return toys.delta_chi2 / scale, toys.derating.joint.ndof
-    (i,) = behind(toys.derating).positions([name])
+    (i,) = internal(toys.derating).positions([name])
     if toys.profiles is not None:
-        scale = behind(toys.derating).factor_for([name], cl) if derated else 1
+        scale = internal(toys.derating).factor_for([name], cl) if derated else 1
         return toys.profiles[:, i] / scale, 1
     with np.errstate(divide="ignore", invalid="ignore"):
         pulls = (toys.values[:, i] - toys.truth[i]) / toys.errors[:, i]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._covariance import Admissible, Covariance, factorise
-from .._facade import behind
+from .._facade import internal
 from .._formatting import listed
 from .._iminuit import Minuit, derating_of, point_of
 from .._inputs import Unit, conversion
@@ -70,7 +70,7 @@ def run_toys(
     if not isinstance(n, Integral) or n < 1:
         raise ValueError(f"n={n!r} must be a whole number of toys, 1 or more.")
     derating = derating_of(m)
-    fit = behind(derating)
+    fit = internal(derating)
     point = point_of(m)
     problem = fit.problem
     if problem.without_data:
@@ -99,7 +99,7 @@ def run_toys(
         (m.strategy.strategy, m.tol, m.precision) if fit.trusted else None,
         anew,
     )
-    most = _MOST_NUMBERS // max(len(problem.observed), study.sampler.sources)
+    most = _MOST_NUMBERS // max(len(problem.observed), study.sampler.normals)
     size = max(min(-(-n // _BATCHES), _MOST_IN_BATCH, most), 1)
     batches = [range(first, min(first + size, n)) for first in range(0, n, size)]
 
@@ -138,7 +138,7 @@ def _sampler(
     """Return how to draw from a true covariance."""
     size = len(problem.observed)
     if isinstance(truth, Nightmare):
-        worst = behind(truth)
+        worst = internal(truth)
         admissible = worst.space.admissible
         if admissible.size != size:
             raise ValueError(
@@ -147,11 +147,11 @@ def _sampler(
             )
         is_own = admissible.variables == problem.admissible.variables
         root = None if is_own and problem.follows_model else admissible.root
-        return Sampler(worst.variables, worst.sources, root)
+        return Sampler(worst.variables, worst.normals, root)
     if not isinstance(truth, Covariance):
         truth = Covariance.known(truth, threshold=0)
-    unit = behind(truth).unit
-    knowledge = behind(truth).knowledge(size, "the fit, without masked points,", unit)
+    unit = internal(truth).unit
+    knowledge = internal(truth).knowledge(size, "the fit, without masked points,", unit)
     if knowledge.rule:
         raise ValueError(
             "The true covariance of the toys must be symmetric. Toys take the two "
@@ -159,8 +159,8 @@ def _sampler(
         )
     factors = _unit_factors(unit, problem)
     parts = [
-        part.scaled(prediction if part.is_relative else factors)
-        for part in knowledge.components
+        component.scaled(prediction if component.is_relative else factors)
+        for component in knowledge.components
     ]
     admissible = Admissible([factorise(replace(knowledge, components=tuple(parts)))])
     if admissible.groups:

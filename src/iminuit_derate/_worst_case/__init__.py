@@ -13,5 +13,5 @@ from .common import Space, TailProbability
 from .factors import covariance_bound, search_in, single_factors
 from .nightmare import Nightmare, find_nightmare
 from .search import Search, check_covered_by_paper
-from .weights import COARSE, FINE, Nearby, best_estimators, opening_without_ties
+from .weights import COARSE, FINE, Nearby, best_estimators, range_scale_for
 from .worst_case import WorstCase, check_method

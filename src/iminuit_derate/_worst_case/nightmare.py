@@ -76,7 +76,7 @@ class Nightmare(Facade[WorstCase], Displayed):
                 "factor, its bound and run_toys do not need the matrix."
             )
         matrix = np.zeros((size, size))
-        count = self._inner.sources
+        count = self._inner.normals
         for first in range(0, count, 1000):
             errors = self._inner.errors(np.eye(count, min(1000, count - first), -first))
             for row in range(0, size, 2000):

@@ -93,7 +93,7 @@ class WorstCase:
         return self.found.attained and self.upper_bound <= _MEET * self.factor
 
     @property
-    def sources(self) -> int:
+    def normals(self) -> int:
         """Number of independent normal variables that `errors` takes."""
         if not self.found.attained:
             raise ValueError(
@@ -101,17 +101,17 @@ class WorstCase:
                 "proved bound and no covariance that attains it is known."
             )
         scenario = self.found.scenario
-        return scenario.sources if scenario else self.space.admissible.variables
+        return scenario.normals if scenario else self.space.admissible.variables
 
-    def variables(self, sources: Floats) -> Floats:
+    def variables(self, normals: Floats) -> Floats:
         """Return variables ξ with these correlations, from columns of normals."""
         if self.found.scenario:
-            return self.found.scenario.variables(sources)
-        return self.space.admissible.assumed_variables(sources)
+            return self.found.scenario.variables(normals)
+        return self.space.admissible.assumed_variables(normals)
 
-    def errors(self, sources: Floats) -> Floats:
+    def errors(self, normals: Floats) -> Floats:
         """Return the errors L ξ of the points."""
-        return np.asarray(self.space.admissible.root @ self.variables(sources))
+        return np.asarray(self.space.admissible.root @ self.variables(normals))
 
     def bracket(self) -> str:
         """Return the factor and its bound, as the report gives them."""

@@ -97,17 +97,19 @@ class _Blocks(NamedTuple):
 
     @classmethod
     def of(cls, terms: Sequence[Sequence[Component]]) -> _Blocks:
-        parts = [part for term in terms for part in term]
-        counts = np.array([len(part.blocks.names) for part in parts])
+        components = [component for term in terms for component in term]
+        counts = np.array([len(component.blocks.names) for component in components])
         owners = [t for t, term in enumerate(terms) for _ in term]
         return cls(
             term=np.repeat(owners, counts),
-            component=np.repeat(np.arange(len(parts)), counts),
+            component=np.repeat(np.arange(len(components)), counts),
             number=ranks(counts),
-            table=np.repeat([part.table for part in parts], counts),
-            label=_common_labels(parts),
-            is_known=np.repeat([part.known for part in parts], counts),
-            is_constraint=np.repeat([part.is_constraint for part in parts], counts),
+            table=np.repeat([component.table for component in components], counts),
+            label=_common_labels(components),
+            is_known=np.repeat([component.known for component in components], counts),
+            is_constraint=np.repeat(
+                [component.is_constraint for component in components], counts
+            ),
         )
 
 
@@ -124,15 +126,20 @@ def find_groups(
     - They are in different terms, and neither is a constraint. Nothing is known.
     - They are in different joined tables. Nothing is known either.
     """
-    parts = [part for term in terms for part in term]
-    is_plain = not any(part.groups.names or part.table != NO_TABLE for part in parts)
+    components = [component for term in terms for component in term]
+    is_plain = not any(
+        component.groups.names or component.table != NO_TABLE
+        for component in components
+    )
     if len(terms) == 1 and is_plain:
-        return _component_groups(parts, ties)
+        return _component_groups(components, ties)
     blocks = _Blocks.of(terms)
     groups = list[Group]()
     for pool in _pools(blocks):
         if len(pool) > 1:
-            linked = _linked(parts, blocks, pool, None if ties is None else ties[pool])
+            linked = _linked(
+                components, blocks, pool, None if ties is None else ties[pool]
+            )
             groups += linked.split(np.ones(len(pool), bool))
     return groups
 
@@ -201,33 +208,35 @@ def _linked(
     return Group(pool, as_square(margins, len(pool)), ties)
 
 
-def _component_groups(parts: Sequence[Component], ties: Indices | None) -> list[Group]:
+def _component_groups(
+    components: Sequence[Component], ties: Indices | None
+) -> list[Group]:
     """Return the groups of one data set without labels: one for each component."""
     groups = list[Group]()
     first = 0
-    for part in parts:
-        blocks = np.arange(len(part.blocks.names))
-        if not part.known:
+    for component in components:
+        blocks = np.arange(len(component.blocks.names))
+        if not component.known:
             tied = None if ties is None else ties[first + blocks]
-            group = Group(first + blocks, _margins(part, blocks), tied)
+            group = Group(first + blocks, _margins(component, blocks), tied)
             groups += group.split(blocks >= 0)
         first += len(blocks)
     return groups
 
 
-def _margins(part: Component, blocks: Indices) -> Pairwise:
+def _margins(component: Component, blocks: Indices) -> Pairwise:
     """Return the margins among some blocks. A lone block knows nothing of others."""
-    margins = among(part.correlation.margins, blocks)
+    margins = among(component.correlation.margins, blocks)
     return 1.0 if len(blocks) == 1 and np.ndim(margins) == 0 else margins
 
 
-def _common_labels(parts: Sequence[Component]) -> Indices:
+def _common_labels(components: Sequence[Component]) -> Indices:
     """Return a group code per block that is equal wherever the labels are."""
     code: dict[Hashable, int] = {}
     labels = []
-    for part in parts:
-        known = [code.setdefault(name, len(code)) for name in part.groups.names]
-        labels.append(np.array([*known, UNGROUPED])[part.groups.codes])
+    for component in components:
+        known = [code.setdefault(name, len(code)) for name in component.groups.names]
+        labels.append(np.array([*known, UNGROUPED])[component.groups.codes])
     return np.concatenate(labels)
 
 

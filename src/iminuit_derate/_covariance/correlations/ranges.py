@@ -15,7 +15,7 @@ from ..declared import Range
 
 _CONVERGED = 1e-11  # change of a correlation in one sweep
 _MOST_SWEEPS = 500
-_MOST_STEPS = 3000
+_MOST_ADMM_STEPS = 3000
 _BUDGET = 3e10  # operations; any positive matrix serves, so stopping early is safe
 _NEGLIGIBLE = 1e-12  # a negative eigenvalue of this size per variable is round-off
 
@@ -140,7 +140,7 @@ def deepest(limits: Range) -> Attempt:
     matrix = allowed.nearest(np.eye(size)[None])[0]
     dual = np.zeros((size, size))
     penalty = 1.0
-    for step in range(int(np.clip(_BUDGET / (20 * size**3), 30, _MOST_STEPS))):
+    for step in range(int(np.clip(_BUDGET / (20 * size**3), 30, _MOST_ADMM_STEPS))):
         values, vectors = np.linalg.eigh(matrix - dual)
         # The root of v² - values v - 1 / penalty, in a form that does not cancel.
         spread = np.sqrt(values**2 + 4 / penalty) + np.abs(values)

@@ -17,17 +17,21 @@ ROUND_OFF = 1e-12  # what arithmetic can do to it
 
 def check_errors(knowledge: Knowledge) -> None:
     """Refuse errors that are negative, not finite, or zero in total."""
-    for part in knowledge.components:
-        bad = ~np.isfinite(part.sigma) | (part.sigma < 0)
+    for component in knowledge.components:
+        bad = ~np.isfinite(component.sigma) | (component.sigma < 0)
         if bad.any():
             i = bad.argmax()
-            fault = "negative" if part.sigma[i] < 0 else f"{part.sigma[i]}, not finite"
+            fault = (
+                "negative"
+                if component.sigma[i] < 0
+                else f"{component.sigma[i]}, not finite"
+            )
             raise ValueError(
-                f"The error of point {part.points[i]} in "
-                f"{part.place(part.blocks.codes[i])} is {fault}. "
+                f"The error of point {component.points[i]} in "
+                f"{component.place(component.blocks.codes[i])} is {fault}. "
                 "Correct it, or mask the point."
             )
-        _check_split(part)
+        _check_split(component)
     if not knowledge.total.all():
         raise ValueError(
             f"The total error of {knowledge.place(int(knowledge.total.argmin()))} is "
@@ -42,25 +46,29 @@ def check_errors(knowledge: Knowledge) -> None:
                 )
 
 
-def _check_split(part: Component) -> None:
+def _check_split(component: Component) -> None:
     """Refuse a non-zero entry between two blocks that other input contradicts."""
-    if not isinstance(part, ConflictingMatrix):
+    if not isinstance(component, ConflictingMatrix):
         return
-    matrix = part.entries
-    codes = part.blocks.codes
-    number = part.points
+    matrix = component.entries
+    codes = component.blocks.codes
+    number = component.points
     stated = (codes[:, None] != codes) & (matrix != 0) & ~np.isnan(matrix)
-    groups = part.groups.codes[codes]
+    groups = component.groups.codes[codes]
     lopsided = stated & np.isnan(matrix.T)
     apart = stated & (groups[:, None] != groups)
     i, j = np.argwhere(next(f for f in (lopsided, apart, stated) if f.any()))[0]
-    entry = f"entry ({number[i]}, {number[j]}){part.of_name()} is {matrix[i, j]:.3g}"
+    entry = (
+        f"entry ({number[i]}, {number[j]}){component.of_name()} is {matrix[i, j]:.3g}"
+    )
     if lopsided.any():
         raise ValueError(
             f"Covariance is not symmetric: {entry}, but entry "
             f"({number[j]}, {number[i]}) is NaN. Fill both triangles alike."
         )
-    where = f"it lies between {part.place(codes[i])} and {part.place(codes[j])}"
+    where = (
+        f"it lies between {component.place(codes[i])} and {component.place(codes[j])}"
+    )
     if apart.any():
         raise ValueError(
             f"Covariance {entry}, but {where}, whose groups are uncorrelated. Put them "

@@ -11,7 +11,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._facade import Facade, behind
+from ..._facade import Facade, internal
 from ..._inputs import Order, labels_of, warn_if_reordered
 from ..._types import Container, LabelsLike
 from .asymmetric import Asymmetric, GivenErrors, read_errors
@@ -215,7 +215,7 @@ class Covariance(Facade[Declaration]):
             ``to=y`` they are absolute errors that were worked out from the values y.
         """
         errors = self._inner
-        if any(part.is_relative for part in errors.components):
+        if any(component.is_relative for component in errors.components):
             raise ValueError("Some of these errors are relative already.")
         addends = (
             map(as_fraction, errors.addends) if to is None else divided_by(errors, to)
@@ -250,9 +250,9 @@ class Covariance(Facade[Declaration]):
                 "To join data sets use Covariance.from_blocks."
             )
         warn_if_reordered(
-            behind(other).order, "One Covariance", self._inner.order, "the one before"
+            internal(other).order, "One Covariance", self._inner.order, "the one before"
         )
-        addends = self._inner.addends + behind(other).addends
+        addends = self._inner.addends + internal(other).addends
         if len({addend.component.rule for addend in addends} - {None}) > 1:
             raise ValueError(
                 "Cannot add Asymmetric errors with the rules 'pdg' and 'side'. A "
@@ -274,10 +274,10 @@ Errors: TypeAlias = ArrayLike | Asymmetric | Covariance  # what `yerror` may be
 
 def without_model(errors: Covariance | ArrayLike) -> Declaration:
     """Return what a `Covariance`, or its first argument, says of fixed errors."""
-    declaration = behind(
+    declaration = internal(
         errors if isinstance(errors, Covariance) else Covariance(errors)
     )
-    if any(part.is_relative for part in declaration.components):
+    if any(component.is_relative for component in declaration.components):
         raise ValueError(
             "Relative errors need a model, and there is none here. Multiply them by "
             "the prediction."
@@ -291,7 +291,7 @@ def of_table(errors: Covariance, table: int) -> Covariance:
     They are independent of that table's other errors, but may follow any error of
     another table that is marked so too, as between the terms of a sum.
     """
-    return as_covariance(behind(errors).changed(table=table))
+    return as_covariance(internal(errors).changed(table=table))
 
 
 def as_covariance(declaration: Declaration) -> Covariance:
@@ -306,7 +306,7 @@ def exactly(errors: Covariance) -> Covariance:
 
     However strong their correlations, no direction is dropped or in doubt.
     """
-    return as_covariance(replace(behind(errors), threshold=EXACT))
+    return as_covariance(replace(internal(errors), threshold=EXACT))
 
 
 def _order(

@@ -32,18 +32,22 @@ class Addend(NamedTuple):
 
     def finished(self, size: int, unit: Unit, of: str) -> Component:
         """Return the component of so many points, in the unit of the data `of`."""
-        part = self.component
+        component = self.component
         if self.fills:
             points = np.arange(size)
-            part = replace(part.select(np.zeros(size, int)), points=points)
+            component = replace(component.select(np.zeros(size, int)), points=points)
             if self.fills == "blocks":
-                groups = Labels(part.groups.codes.repeat(size), part.groups.names)
-                part = replace(
-                    part, blocks=Labels(points, list(range(size))), groups=groups
+                groups = Labels(
+                    component.groups.codes.repeat(size), component.groups.names
+                )
+                component = replace(
+                    component, blocks=Labels(points, list(range(size))), groups=groups
                 )
         if self.unit is None:
-            return part
-        return part.scaled(np.full(size, conversion(self.unit, unit, "The error", of)))
+            return component
+        return component.scaled(
+            np.full(size, conversion(self.unit, unit, "The error", of))
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -100,17 +100,20 @@ def common_order(inputs: Mapping[str, Order]) -> Order:
 
 def warn_if_nothing_between(addend: Addend, what: str) -> None:
     """Warn about a statement on pairs of blocks where there is no such pair."""
-    part = addend.component
-    if addend.fills == "blocks" or isinstance(part, ConflictingMatrix):
+    component = addend.component
+    if addend.fills == "blocks" or isinstance(component, ConflictingMatrix):
         return  # the blocks are not known yet
-    if len(part.blocks.names) == 1:
-        cause = f"there is only one, {part.blocks.names[0]!r}. Give a label per point"
-    elif len(np.unique(part.groups.codes)) == len(part.blocks.names):
+    if len(component.blocks.names) == 1:
+        cause = (
+            f"there is only one, {component.blocks.names[0]!r}. Give a label per point"
+        )
+    elif len(np.unique(component.groups.codes)) == len(component.blocks.names):
         cause = "each is in a group of its own. Put them into one group"
     else:
         return
     warn(
-        f"{what}{part.of_name()} has no effect. It applies between blocks, but {cause}."
+        f"{what}{component.of_name()} has no effect. It applies between blocks, but "
+        f"{cause}."
     )
 
 

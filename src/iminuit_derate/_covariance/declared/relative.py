@@ -12,8 +12,10 @@ def as_fraction(addend: Addend) -> Addend:
     if addend.unit is None:
         return addend
     factor = as_numbers(1.0 * addend.unit, "A relative error without to=")
-    part = addend.component
-    return addend._replace(component=part.scaled(np.full(len(part), factor)), unit=None)
+    component = addend.component
+    return addend._replace(
+        component=component.scaled(np.full(len(component), factor)), unit=None
+    )
 
 
 def divided_by(errors: Declaration, to: Container) -> list[Addend]:
@@ -31,6 +33,6 @@ def divided_by(errors: Declaration, to: Container) -> list[Addend]:
         )
     factors = 1 / np.where(values == 0, 1, values)
     return [
-        Addend(part.scaled(factors), order=errors.order)
-        for part in knowledge.components
+        Addend(component.scaled(factors), order=errors.order)
+        for component in knowledge.components
     ]

@@ -78,7 +78,7 @@ def from_source(
         blocks = "all" if groups is None else groups
     addend = from_errors(shift, blocks, groups)
     bars = addend.component
-    part = Source(
+    component = Source(
         sigma=np.abs(bars.sigma),
         signs=np.sign(bars.sigma),
         points=bars.points,
@@ -87,26 +87,26 @@ def from_source(
         name=name,
     )
     if low.ndim:
-        _check_matrices(low, high, part)
+        _check_matrices(low, high, component)
     elif is_stated:
-        warn_if_nothing_between(addend._replace(component=part), "The correlation")
+        warn_if_nothing_between(addend._replace(component=component), "The correlation")
     if blocks is None:
         addend = addend._replace(order=labels)
     else:
-        warn_if_reordered(labels, "correlation", part.blocks.names, "the blocks")
+        warn_if_reordered(labels, "correlation", component.blocks.names, "the blocks")
     unknown = np.isnan(low) & np.isnan(high)
     low, high = np.nan_to_num(low, nan=-1), np.nan_to_num(high, nan=1)
-    _check_order(low, high, part)
+    _check_order(low, high, component)
     if low.ndim:
-        low, high, unknown = _within_groups(low, high, unknown, part)
-        part, low, high, unknown = _merge_identical(part, low, high, unknown)
+        low, high, unknown = _within_groups(low, high, unknown, component)
+        component, low, high, unknown = _merge_identical(component, low, high, unknown)
     margins = np.where(unknown, np.nan, (high - low) / 2)
     middle = (high + low) / 2
     if low.ndim:
         between = Range.as_given(margins, as_square(middle, len(middle)))
     else:
         between = Range.as_given(float(margins), float(middle))
-    return addend._replace(component=replace(part, correlation=between))
+    return addend._replace(component=replace(component, correlation=between))
 
 
 def _ends(correlation: Correlation) -> tuple[Floats, Floats, Order]:
@@ -158,33 +158,37 @@ def _check_diagonal(high: Floats, is_range: bool) -> None:
     warn(f"The high end of {message}")  # np.full((n, n), 0.5) is meant well
 
 
-def _pair(flags: Flags, part: Component) -> tuple[int, int, str]:
+def _pair(flags: Flags, component: Component) -> tuple[int, int, str]:
     """Return the first flagged pair of blocks, and how messages refer to it."""
     a, b = np.argwhere(flags)[0].tolist()
-    return a, b, f"blocks {part.blocks.names[a]!r} and {part.blocks.names[b]!r}"
+    return (
+        a,
+        b,
+        f"blocks {component.blocks.names[a]!r} and {component.blocks.names[b]!r}",
+    )
 
 
-def _check_matrices(low: Floats, high: Floats, part: Component) -> None:
-    if len(low) != len(part.blocks.names):
+def _check_matrices(low: Floats, high: Floats, component: Component) -> None:
+    if len(low) != len(component.blocks.names):
         raise ValueError(
             f"correlation is a {len(low)} × {len(low)} matrix, but there are "
-            f"{len(part.blocks.names)} blocks. Give a row and a column per block, in "
-            "order of first appearance."
+            f"{len(component.blocks.names)} blocks. Give a row and a column per block, "
+            "in order of first appearance."
         )
     for end in (low, high):
         skew = ~np.isclose(end, end.T, rtol=0, atol=1e-9, equal_nan=True)
         if skew.any():
-            a, b, pair = _pair(skew, part)
+            a, b, pair = _pair(skew, component)
             raise ValueError(
                 f"correlation is not symmetric: for {pair} it is {end[a, b]:g} and "
                 f"{end[b, a]:g}. Fill both triangles alike."
             )
 
 
-def _check_order(low: Floats, high: Floats, part: Component) -> None:
+def _check_order(low: Floats, high: Floats, component: Component) -> None:
     wrong = as_square(low - high, len(low)) > 0 if low.ndim else low > high
     if wrong.any():
-        where = f" of {_pair(wrong, part)[2]}" if low.ndim else ""
+        where = f" of {_pair(wrong, component)[2]}" if low.ndim else ""
         raise ValueError(
             f"The correlation range{where} runs from {low[wrong][0]:g} down to "
             f"{high[wrong][0]:g}. Give (low, high)."
@@ -192,28 +196,28 @@ def _check_order(low: Floats, high: Floats, part: Component) -> None:
 
 
 def _within_groups(
-    low: Floats, high: Floats, unknown: Flags, part: Component
+    low: Floats, high: Floats, unknown: Flags, component: Component
 ) -> tuple[Floats, Floats, Flags]:
     """Return the ranges with a unit diagonal, and zero between groups."""
-    apart = part.groups.codes[:, None] != part.groups.codes
+    apart = component.groups.codes[:, None] != component.groups.codes
     clash = apart & ((low > 0) | (high < 0))
     if clash.any():
         raise ValueError(
-            f"The correlation of {_pair(clash, part)[2]} is not zero, but they are in "
-            "different groups. Put them into one group."
+            f"The correlation of {_pair(clash, component)[2]} is not zero, but they "
+            "are in different groups. Put them into one group."
         )
     low, high = (as_square(np.where(apart, 0, end), len(end), 1) for end in (low, high))
     return low, high, unknown & ~apart & ~np.eye(len(low), dtype=bool)
 
 
 def _merge_identical(
-    part: Source, low: Floats, high: Floats, unknown: Flags
+    component: Source, low: Floats, high: Floats, unknown: Flags
 ) -> tuple[Source, Floats, Floats, Flags]:
     """Make one block of those with correlation ±1, which are one and the same error."""
     identical = (low == 1) | (high == -1)
     sets = connected(identical)
     if len(sets) == len(low) or (low == high).all():
-        return part, low, high, unknown
+        return component, low, high, unknown
     signs = np.zeros(len(low))
     code = np.zeros(len(low), int)
     for number, blocks in enumerate(sets):
@@ -238,19 +242,21 @@ def _merge_identical(
     np.logical_and.at(open_, pairs, unknown)
     if (lows > highs + ROUND_OFF).any():
         a, b = np.argwhere(lows > highs + ROUND_OFF)[0]
-        names = [part.blocks.names[i] for i in np.union1d(sets[a], sets[b])]
+        names = [component.blocks.names[i] for i in np.union1d(sets[a], sets[b])]
         raise ValueError(
             f"No covariance fits the correlations of blocks {listed(names)}: blocks "
             "with correlation ±1 must be correlated alike with every other. Correct "
             "the entries, or widen the ranges."
         )
-    codes = part.blocks.codes
-    names = [_joined([part.blocks.names[i] for i in blocks]) for blocks in sets]
-    groups = Labels(part.groups.codes[[i[0] for i in sets]], part.groups.names)
+    codes = component.blocks.codes
+    names = [_joined([component.blocks.names[i] for i in blocks]) for blocks in sets]
+    groups = Labels(
+        component.groups.codes[[i[0] for i in sets]], component.groups.names
+    )
     merged = Labels(code[codes], names)
-    signs = part.signs * signs[codes]
-    part = replace(part, blocks=merged, groups=groups, signs=signs)
-    return part, lows, np.maximum(highs, lows), open_
+    signs = component.signs * signs[codes]
+    component = replace(component, blocks=merged, groups=groups, signs=signs)
+    return component, lows, np.maximum(highs, lows), open_
 
 
 def _joined(names: list[Hashable]) -> Hashable:

@@ -27,7 +27,7 @@ from ..declared import (
     known_errors,
     rounding_limit,
 )
-from .low_rank import damped, long_sources, settled_piece
+from .low_rank import low_rank_sources, settled_piece, with_low_rank
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
 from .shared_sides import residual_map, without_extreme_sides
@@ -44,7 +44,9 @@ class Factorisation(NamedTuple):
     root: Sparse  # L: its columns go by component, then by block
     sizes: Indices  # number of columns of each block
     owner: Indices  # the component of each column
-    long_variables: Flags  # the columns that the weighting holds as its damping
+    low_rank_variables: (
+        Flags  # the columns that the weighting holds as its Woodbury update
+    )
     ties: list[Tie]  # where C⁰ is not the identity
     weighting: Weighting  # by the assumed covariance
     residual_map: ResidualMap
@@ -53,9 +55,9 @@ class Factorisation(NamedTuple):
 
     def share(self, components: Flags, weights: Floats) -> Floats:
         """Return the assumed covariance of some components, times a vector."""
-        loads = (self.root.T @ weights) * components[self.owner]
-        variables = np.arange(len(loads))
-        tied = Ties(self.ties, self.sizes).times(loads, variables, assumed=True)
+        loadings = (self.root.T @ weights) * components[self.owner]
+        variables = np.arange(len(loadings))
+        tied = Ties(self.ties, self.sizes).times(loadings, variables, assumed=True)
         return np.asarray(self.root @ tied)
 
     def announce(self) -> None:
@@ -71,20 +73,22 @@ def factorise(knowledge: Knowledge) -> Factorisation:
     check_errors(knowledge)
     doubts: list[Doubt] = []
     knowledge = without_extreme_sides(knowledge, doubts)
-    is_long = long_sources(knowledge)
+    is_low_rank = low_rank_sources(knowledge)
     short = [
         part
-        for part, long in zip(knowledge.components, is_long, strict=True)
+        for part, long in zip(knowledge.components, is_low_rank, strict=True)
         if not long
     ]
     rest = (
-        factorise(replace(knowledge, components=tuple(short))) if any(is_long) else None
+        factorise(replace(knowledge, components=tuple(short)))
+        if any(is_low_rank)
+        else None
     )
     if rest and rest.weighting.rank < rest.weighting.size:
         rest = None
-        is_long = [False] * len(is_long)
+        is_low_rank = [False] * len(is_low_rank)
     components, pooled = (knowledge.components, {}) if rest else pool(knowledge)
-    parts = _Parts(components, is_long, knowledge.threshold)
+    parts = _Roots(components, is_low_rank, knowledge.threshold)
     parts.doubts += doubts
     for i in pooled:
         parts.doubts += _impossible_source(knowledge.components[i])
@@ -92,7 +96,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
     ties = Ties(parts.ties, sizes)
     counts = [len(part.blocks.names) for part in components]
     owner = np.repeat(np.repeat(np.arange(len(counts)), counts), sizes)
-    long_variables = np.take(is_long, owner)
+    low_rank_variables = np.take(is_low_rank, owner)
 
     def covariance(points: Indices, component: int | None = None) -> Floats:
         """Return the assumed covariance of some points, in units of their errors."""
@@ -103,9 +107,11 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         return np.asarray(rows @ ties.times(rows.T, columns, assumed=True))
 
     if rest:
-        columns = np.flatnonzero(long_variables)
+        columns = np.flatnonzero(low_rank_variables)
         assumed = ties.times(np.eye(len(columns)), columns, assumed=True)
-        weighting = damped(rest.weighting, root[:, columns] @ symmetric_root(assumed))
+        weighting = with_low_rank(
+            rest.weighting, root[:, columns] @ symmetric_root(assumed)
+        )
     else:
         # Where several roots meet, the sum of their covariances is whitened.
         for points, name in _merge(parts.overlapping, len(knowledge.total)):
@@ -126,7 +132,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         root,
         sizes,
         owner,
-        long_variables,
+        low_rank_variables,
         parts.ties,
         weighting,
         residual_map(knowledge, components, weighting, covariance),
@@ -135,80 +141,88 @@ def factorise(knowledge: Knowledge) -> Factorisation:
     )
 
 
-class _Parts:
+class _Roots:
     """The roots of all components, and what they leave for the whitener to do."""
 
     def __init__(
-        self, components: Sequence[Component], is_long: list[bool], threshold: float
+        self, components: Sequence[Component], is_low_rank: list[bool], threshold: float
     ) -> None:
         self.size = len(components[0])
         self.threshold = threshold
-        self.shared = np.sum([part.sigma > 0 for part in components], axis=0) > 1
+        self.shared = (
+            np.sum([component.sigma > 0 for component in components], axis=0) > 1
+        )
         self.roots: list[Root] = []
         self.ties: list[Tie] = []
         self.whiteners: list[Piece] = []  # of points that have one root to invert
         self.overlapping: list[tuple[Indices, str]] = []  # other correlated points
         self.doubts: list[Doubt] = []
         self.blocks = 0  # so far
-        for part, long in zip(components, is_long, strict=True):
-            self._add(part, long)
+        for component, long in zip(components, is_low_rank, strict=True):
+            self._add(component, long)
 
-    def _add(self, part: Component, is_long: bool) -> None:
+    def _add(self, component: Component, is_low_rank: bool) -> None:
         """Factorise one component, and note the ties between its blocks."""
-        self.doubts += _partly_unknown(part)
-        codes = part.blocks.codes
-        count = len(part.blocks.names)
+        self.doubts += _partly_unknown(component)
+        codes = component.blocks.codes
+        count = len(component.blocks.names)
         pieces = []
         open_ties = []
         tied = np.zeros(count, bool)
         settled = np.zeros(count, bool)  # tied, and with nothing left open
         points: Indices
-        for blocks in part.tied_blocks():
+        for blocks in component.tied_blocks():
             tied[blocks] = True
-            points = np.flatnonzero(np.isin(codes, blocks) & (part.sigma > 0))
-            if not is_long:
-                _check_size(points, part.title())
-            settled[blocks] = is_settled(part, blocks)  # then they are as good as one
-            if settled[blocks[0]] and is_long:
-                pieces.append(settled_piece(part, blocks))
+            points = np.flatnonzero(np.isin(codes, blocks) & (component.sigma > 0))
+            if not is_low_rank:
+                _check_size(points, component.title())
+            settled[blocks] = is_settled(
+                component, blocks
+            )  # then they are as good as one
+            if settled[blocks[0]] and is_low_rank:
+                pieces.append(settled_piece(component, blocks))
             elif settled[blocks[0]]:
-                rho = given_correlations(part, blocks).rows
-                pieces.append(self._piece(part, points, rho, part.title(), False))
+                rho = given_correlations(component, blocks).rows
+                pieces.append(
+                    self._piece(component, points, rho, component.title(), False)
+                )
             else:
                 open_ties.append(blocks)
-                self.overlapping.append((points, part.title()))
+                self.overlapping.append((points, component.title()))
 
         # Every other block gets a root of its own: from its matrix, or from its shifts.
-        for points, matrix in part.patches:
+        for points, matrix in component.patches:
             block = codes[points[0]]
-            name = part.place(block)
-            rho = correlation(matrix, part.points[points], name)
-            live = part.sigma[points] > 0
+            name = component.place(block)
+            rho = correlation(matrix, component.points[points], name)
+            live = component.sigma[points] > 0
             if not settled[block]:
                 rho = rho[np.ix_(live, live)]
-                pieces.append(self._piece(part, points[live], rho, name, tied[block]))
-        if isinstance(part, Source):
-            for piece in source_pieces(part):
+                pieces.append(
+                    self._piece(component, points[live], rho, name, tied[block])
+                )
+        if isinstance(component, Source):
+            for piece in source_pieces(component):
                 block = codes[piece.points[0]]
                 if not settled[block]:
                     pieces.append(piece)
-                    self.overlapping.append((piece.points, part.place(block)))
+                    self.overlapping.append((piece.points, component.place(block)))
 
-        root = Root.of(part, pieces)
+        root = Root.of(component, pieces)
         for blocks in open_ties:
-            tie = find_tie(part, root, blocks, self.doubts)
+            tie = find_tie(component, root, blocks, self.doubts)
             self.ties.append(tie._replace(blocks=blocks + self.blocks))
         self.roots.append(root._replace(owners=root.owners + self.blocks))
         self.blocks += count
 
     def _piece(
-        self, part: Component, points: Indices, rho: Floats, name: str, tied: bool
+        self, component: Component, points: Indices, rho: Floats, name: str, tied: bool
     ) -> Piece:
         """Return the root of some points' known correlations."""
         alone = not (tied or self.shared[points].any())
         threshold = self.threshold if alone else None
         root, inverse = root_and_inverse(
-            rho, part.sigma[points], name, threshold, self.doubts
+            rho, component.sigma[points], name, threshold, self.doubts
         )
         if alone:
             self.whiteners.append(Piece(points, inverse))
@@ -267,10 +281,10 @@ def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, 
     ]
 
 
-def _partly_unknown(part: Component) -> list[Doubt]:
-    if not isinstance(part, Matrix) or part.partly_nan is None:
+def _partly_unknown(component: Component) -> list[Doubt]:
+    if not isinstance(component, Matrix) or component.partly_nan is None:
         return []
-    a, b = map(part.place, part.partly_nan)
+    a, b = map(component.place, component.partly_nan)
     return [
         Doubt(
             "partly unknown entries",
@@ -282,19 +296,19 @@ def _partly_unknown(part: Component) -> list[Doubt]:
     ]
 
 
-def _impossible_source(part: Component) -> list[Doubt]:
+def _impossible_source(component: Component) -> list[Doubt]:
     """Return a doubt about an impossible source, whose fault other errors hide."""
-    if not isinstance(part, Source):
+    if not isinstance(component, Source):
         return []
-    rho = given_correlations(part, np.arange(len(part.blocks.names))).rows
+    rho = given_correlations(component, np.arange(len(component.blocks.names))).rows
     if not len(rho) or is_positive(rho, -rounding_limit(len(rho))):
         return []
     return [
         Doubt(
             "impossible source",
-            [part.title()],
-            f"The correlations of {part.title()} cannot exist: their matrix has the "
-            f"eigenvalue {np.linalg.eigvalsh(rho)[0]:.2g}. The total covariance is "
+            [component.title()],
+            f"The correlations of {component.title()} cannot exist: their matrix has "
+            f"the eigenvalue {np.linalg.eigvalsh(rho)[0]:.2g}. The total covariance is "
             "used as it is, and may be too small.",
             "Check the signs, or give a range.",
         )
@@ -322,8 +336,8 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
     size = len(knowledge.total)
     complete = [
         i
-        for i, part in enumerate(components)
-        if part.is_complete and not part.rule and part.axis is None
+        for i, component in enumerate(components)
+        if component.is_complete and not component.rule and component.axis is None
     ]
     if len(complete) < 2 or size > MAX_DENSE:
         return knowledge.components, {}
@@ -333,12 +347,13 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
     parts = [components[i] for i in complete]
     total = known_errors(np.sum(list(matrices.values()), axis=0)).component
     names = [
-        part.name or f"component {i}" for i, part in zip(complete, parts, strict=True)
+        component.name or f"component {i}"
+        for i, component in zip(complete, parts, strict=True)
     ]
     total = replace(
         total,
         points=parts[0].points,
-        known=all(part.known for part in parts),
+        known=all(component.known for component in parts),
         name=" + ".join(names),
     )
     nothing = ErrorBars(
@@ -354,10 +369,10 @@ def pool(knowledge: Knowledge) -> tuple[tuple[Component, ...], dict[int, Floats]
     return tuple(components), matrices
 
 
-def _is_positive(part: Component) -> bool:
-    matrices = [matrix for _, matrix in part.patches]
-    if part.has_middle:
-        matrices = [part.covariance(np.arange(len(part)))]
+def _is_positive(component: Component) -> bool:
+    matrices = [matrix for _, matrix in component.patches]
+    if component.has_middle:
+        matrices = [component.covariance(np.arange(len(component)))]
     for matrix in matrices:
         variances = np.diagonal(matrix)
         sigma = np.sqrt(np.where(variances > 0, variances, np.abs(matrix).max() or 1))
@@ -366,9 +381,11 @@ def _is_positive(part: Component) -> bool:
     return True
 
 
-def _matrix(part: Component, total: Floats) -> Floats:
+def _matrix(component: Component, total: Floats) -> Floats:
     """Return a component's matrix, checked against the total errors."""
-    matrix = part.covariance(np.arange(len(part)))
+    matrix = component.covariance(np.arange(len(component)))
     scale = np.maximum(total, np.abs(np.nan_to_num(matrix / total)).max(1))
-    checked: Floats = correlation(matrix, part.points, part.title(), scale) * scale
+    checked: Floats = (
+        correlation(matrix, component.points, component.title(), scale) * scale
+    )
     return np.asarray(checked * scale[:, None])

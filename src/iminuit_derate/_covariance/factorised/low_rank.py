@@ -20,14 +20,14 @@ from ..declared import (
     check_eigenvalue,
 )
 from .roots import Piece
-from .weighting import Damping, Weighting
+from .weighting import Weighting, Woodbury
 
 _MOST_VARIABLES = 200  # blocks of all such sources; each takes a dense column
 # Errors that follow the model are factorised again in every pass.
 _MOST_POINTS_IF_REPEATED = 600
 
 
-def long_sources(knowledge: Knowledge) -> list[bool]:
+def low_rank_sources(knowledge: Knowledge) -> list[bool]:
     """Return which components are to be kept out of the dense matrices."""
     parts = knowledge.components
     most = _MOST_POINTS_IF_REPEATED if knowledge.follows_model else MAX_DENSE
@@ -37,23 +37,31 @@ def long_sources(knowledge: Knowledge) -> list[bool]:
     chosen = [p.is_shared_source for p in parts]
     sources = [p for p in parts if p.is_shared_source]
     others = [p.sigma for p in parts if not p.is_shared_source]
-    is_long = any(
+    is_low_rank = any(
         p.has_middle or np.bincount(p.blocks.codes).max() > most for p in sources
     )
     are_few = sum(len(p.blocks.names) for p in sources) <= _MOST_VARIABLES
-    return chosen if is_long and are_few and np.all(np.any(others, axis=0)) else nothing
+    return (
+        chosen
+        if is_low_rank and are_few and np.all(np.any(others, axis=0))
+        else nothing
+    )
 
 
-def settled_piece(part: Component, blocks: Indices) -> Piece:
+def settled_piece(component: Component, blocks: Indices) -> Piece:
     """Return the root of a source's blocks whose correlations are all known."""
-    points = np.flatnonzero(np.isin(part.blocks.codes, blocks) & (part.sigma > 0))
-    shifts = part.shifts[points] * (part.blocks.codes[points] == blocks[:, None])
-    middle = as_square(among(part.correlation.middle, blocks), len(blocks), 1)
-    check_eigenvalue(np.linalg.eigvalsh(middle)[0], len(blocks), part.title())
+    points = np.flatnonzero(
+        np.isin(component.blocks.codes, blocks) & (component.sigma > 0)
+    )
+    shifts = component.shifts[points] * (
+        component.blocks.codes[points] == blocks[:, None]
+    )
+    middle = as_square(among(component.correlation.middle, blocks), len(blocks), 1)
+    check_eigenvalue(np.linalg.eigvalsh(middle)[0], len(blocks), component.title())
     return Piece(points, symmetric_root(middle) @ shifts)
 
 
-def damped(weighting: Weighting, shifts: Floats) -> Weighting:
+def with_low_rank(weighting: Weighting, shifts: Floats) -> Weighting:
     """Return a weighting that also has these columns of independent shifts."""
     directions, sizes, _ = np.linalg.svd(weighting.whiten(shifts), full_matrices=False)
-    return replace(weighting, damping=Damping(directions, 1 - 1 / np.hypot(1, sizes)))
+    return replace(weighting, woodbury=Woodbury(directions, 1 - 1 / np.hypot(1, sizes)))

@@ -32,14 +32,14 @@ class Root(NamedTuple):
     owners: Indices  # the block of each variable
 
     @classmethod
-    def of(cls, part: Component, pieces: list[Piece]) -> "Root":
+    def of(cls, component: Component, pieces: list[Piece]) -> "Root":
         """Return the root that has these pieces, and the other points on their own."""
-        lone = part.sigma > 0
+        lone = component.sigma > 0
         for piece in pieces:
             lone[piece.points] = False
         points = np.flatnonzero(lone)
-        codes = part.blocks.codes
-        values = part.shifts
+        codes = component.blocks.codes
+        values = component.shifts
         owners = [np.full(len(rows), codes[inside[0]]) for inside, rows in pieces]
         return cls(
             points, values[points], pieces, np.concatenate([codes[points], *owners])
@@ -59,11 +59,11 @@ class Root(NamedTuple):
         return dense
 
 
-def source_pieces(part: Source) -> list[Piece]:
+def source_pieces(component: Source) -> list[Piece]:
     """Return one variable for each block of a source that moves several points."""
-    live = np.flatnonzero(part.sigma > 0)
-    codes = part.blocks.codes[live]
-    shift = part.shifts
+    live = np.flatnonzero(component.sigma > 0)
+    codes = component.blocks.codes[live]
+    shift = component.shifts
     several = np.bincount(codes)[codes] > 1
     blocks = [live[several][i] for i in members(codes[several]) if len(i)]
     return [Piece(points, shift[None, points]) for points in blocks]

@@ -23,7 +23,7 @@ from .weighting import Cluster, Weighting
 _MOST_SKEW = 0.6 + 1e-9  # of a shared error, whose sides are then 4 times apart
 _LEAST_SIDE = 0.05  # of the other one: with none at all, d would jump
 _SOLVED = 1e-12  # errors
-_MOST_STEPS = 60
+_MOST_NEWTON_STEPS = 60
 _MOST_HALVINGS = 20
 
 
@@ -68,7 +68,7 @@ class SharedSides(ResidualMap):
         e = d
         missed = distance(e)
         enough = _SOLVED * (1 + np.abs(d / self.total).max()) * len(d)
-        for _ in range(_MOST_STEPS):
+        for _ in range(_MOST_NEWTON_STEPS):
             if missed <= enough or not np.isfinite(missed):
                 return e
             try:
@@ -107,25 +107,25 @@ class SharedSides(ResidualMap):
 def without_extreme_sides(knowledge: Knowledge, doubts: list[Doubt]) -> Knowledge:
     """Return the errors with the larger side for both, if a shared one is lopsided."""
     components = list(knowledge.components)
-    for i, part in enumerate(components):
-        if part.asymmetry is None or part.is_diagonal:
+    for i, component in enumerate(components):
+        if component.asymmetry is None or component.is_diagonal:
             continue
-        skew, rule = part.asymmetry
+        skew, rule = component.asymmetry
         extreme = np.abs(skew) > _MOST_SKEW
         if extreme.any():
             doubts.append(
                 Doubt(
                     "lopsided shared error",
-                    [part.title()],
-                    f"The asymmetric errors of {part.title()} are shared between "
+                    [component.title()],
+                    f"The asymmetric errors of {component.title()} are shared between "
                     "points, and their sides are more than 4 times apart, first at "
-                    f"point {part.points[extreme.argmax()]}. There the larger side is "
-                    "used for both.",
+                    f"point {component.points[extreme.argmax()]}. There the larger "
+                    "side is used for both.",
                     "To do better, fit the effect as a parameter with a constraint.",
                     figures=(i,),
                 )
             )
-            wider = part.scaled(np.where(extreme, 1 + np.abs(skew), 1))
+            wider = component.scaled(np.where(extreme, 1 + np.abs(skew), 1))
             components[i] = replace(
                 wider, asymmetry=Asymmetry(np.where(extreme, 0, skew), rule)
             )
@@ -172,8 +172,8 @@ def _shares(
     parts = []
     own_bars = np.zeros((2, len(inverse)))
     own_variances = np.zeros(len(inverse))
-    for part, matrix in zip(components, matrices, strict=True):
-        bars = part.bars[:, cluster.points]
+    for component, matrix in zip(components, matrices, strict=True):
+        bars = component.bars[:, cluster.points]
         is_shared = np.count_nonzero(matrix, axis=1) > 1
         parts.append((matrix, bars * is_shared))
         own_bars = np.hypot(own_bars, bars * ~is_shared)

@@ -49,39 +49,47 @@ class Ties:
             for number in sorted(set(self._of_variable[variables].tolist()) - {UNTIED}):
                 yield position[self.variables[number]], self.ties[number]
 
-    def times(self, loads: Floats, variables: Indices, assumed: bool = False) -> Floats:
+    def times(
+        self, loadings: Floats, variables: Indices, assumed: bool = False
+    ) -> Floats:
         """Return the middle or assumed correlations times a row per variable."""
-        product = loads.copy() if self.ties else loads
+        product = loadings.copy() if self.ties else loadings
         for at, tie in self.among(variables):
-            product[at] = (tie.assumed if assumed else tie.middle) @ loads[at]
+            product[at] = (tie.assumed if assumed else tie.middle) @ loadings[at]
         return product
 
 
-def given_correlations(part: Component, blocks: Indices) -> Piece:
+def given_correlations(component: Component, blocks: Indices) -> Piece:
     """Return the points with an error in these blocks, and their given correlations."""
-    points = np.flatnonzero(np.isin(part.blocks.codes, blocks))
-    rho = correlation(part.covariance(points), part.points[points], part.title())
-    live = part.sigma[points] > 0
+    points = np.flatnonzero(np.isin(component.blocks.codes, blocks))
+    rho = correlation(
+        component.covariance(points), component.points[points], component.title()
+    )
+    live = component.sigma[points] > 0
     return Piece(points[live], rho[np.ix_(live, live)])
 
 
-def is_settled(part: Component, blocks: Indices) -> bool:
+def is_settled(component: Component, blocks: Indices) -> bool:
     """Return whether all correlations of these blocks with any other are known."""
-    margins = part.correlation.margins
+    margins = component.correlation.margins
     if not isinstance(margins, np.ndarray):
         return margins == 0
-    others = part.live_blocks & (part.groups.codes == part.groups.codes[blocks[0]])
+    others = component.live_blocks & (
+        component.groups.codes == component.groups.codes[blocks[0]]
+    )
     return not margins[blocks][:, others].any()
 
 
-def find_tie(part: Component, root: Root, blocks: Indices, doubts: list[Doubt]) -> Tie:
+def find_tie(
+    component: Component, root: Root, blocks: Indices, doubts: list[Doubt]
+) -> Tie:
     """Return what is assumed about tied blocks, or refuse what is said about them."""
     sizes = np.bincount(root.owners, minlength=blocks.max() + 1)[blocks]
-    given = part.correlation.among(blocks)
-    if isinstance(part, Source):
+    given = component.correlation.among(blocks)
+    if isinstance(component, Source):
         middle = as_square(given.middle, len(blocks), 1)
     else:
-        middle = _whitened(part, root, blocks, sizes)
+        middle = _whitened(component, root, blocks, sizes)
     margins = as_square(given.margins, len(blocks))
     unknown = given.unstated & ~np.eye(len(blocks), dtype=bool)
     has_ranges = margins[~unknown].any()
@@ -96,10 +104,10 @@ def find_tie(part: Component, root: Root, blocks: Indices, doubts: list[Doubt]) 
             doubts.append(
                 Doubt(
                     "impossible middle",
-                    [part.title()],
-                    f"The middles of the correlation ranges of {part.title()} form "
-                    f"{fault} covariance, so the fit assumes the one within the ranges "
-                    "that has the largest determinant.",
+                    [component.title()],
+                    f"The middles of the correlation ranges of {component.title()} "
+                    f"form {fault} covariance, so the fit assumes the one within the "
+                    "ranges that has the largest determinant.",
                     figures=(found.lack,),
                 )
             )
@@ -108,13 +116,14 @@ def find_tie(part: Component, root: Root, blocks: Indices, doubts: list[Doubt]) 
         return Tie(blocks, middle, found.matrix)
     if has_ranges or found.lack > rounding_limit(len(middle)):
         blame = np.add.reduceat(found.blame, np.cumsum(sizes) - sizes)
-        raise _conflict(part, blocks[blame > _BLAMED * blame.max()])
+        raise _conflict(component, blocks[blame > _BLAMED * blame.max()])
     doubts.append(
         Doubt(
             "repaired correlations",
-            [part.title()],
-            f"The known correlations of {part.title()} give the negative eigenvalue "
-            f"{-found.lack:.2g}. Rounding explains it, so they were repaired.",
+            [component.title()],
+            f"The known correlations of {component.title()} give the negative "
+            f"eigenvalue {-found.lack:.2g}. Rounding explains it, so they were "
+            "repaired.",
             figures=(found.lack,),
         )
     )
@@ -125,12 +134,14 @@ def find_tie(part: Component, root: Root, blocks: Indices, doubts: list[Doubt]) 
     return Tie(blocks, *shrunk)
 
 
-def _whitened(part: Component, root: Root, blocks: Indices, sizes: Indices) -> Floats:
+def _whitened(
+    component: Component, root: Root, blocks: Indices, sizes: Indices
+) -> Floats:
     """Return the correlations of the variables that give a matrix's entries."""
-    points, rho = given_correlations(part, blocks)
-    rows = root.dense(points) / part.sigma[points]
+    points, rho = given_correlations(component, blocks)
+    rows = root.dense(points) / component.sigma[points]
     inverse = np.zeros_like(rows)
-    codes = part.blocks.codes[points]
+    codes = component.blocks.codes[points]
     owner = np.repeat(blocks, sizes)
     for block in blocks:
         at = np.ix_(owner == block, codes == block)
@@ -140,16 +151,18 @@ def _whitened(part: Component, root: Root, blocks: Indices, sizes: Indices) -> F
     # A singular block cannot be correlated along a direction in which it has no error.
     missed = np.abs(rows.T @ middle @ rows - rho) * (codes[:, None] != codes)
     if missed.max() > rounding_limit(len(points)):
-        raise _conflict(part, np.unique(codes[np.argwhere(missed == missed.max())[0]]))
+        raise _conflict(
+            component, np.unique(codes[np.argwhere(missed == missed.max())[0]])
+        )
     return np.asarray((middle + middle.T) / 2)
 
 
-def _conflict(part: Component, blocks: Indices) -> ValueError:
-    points = part.points[np.isin(part.blocks.codes, blocks)].tolist()
-    names = [part.blocks.names[block] for block in blocks]
+def _conflict(component: Component, blocks: Indices) -> ValueError:
+    points = component.points[np.isin(component.blocks.codes, blocks)].tolist()
+    names = [component.blocks.names[block] for block in blocks]
     labelled = "" if names == blocks.tolist() else f" (blocks {listed(names)})"
     return ValueError(
-        f"No covariance fits what is said about {part.title()}: the correlations among "
-        f"points {listed(points)}{labelled} conflict, since no positive semi-definite "
-        "matrix has them all. Check their signs, or widen the ranges."
+        f"No covariance fits what is said about {component.title()}: the correlations "
+        f"among points {listed(points)}{labelled} conflict, since no positive "
+        "semi-definite matrix has them all. Check their signs, or widen the ranges."
     )

@@ -21,8 +21,12 @@ class Cluster(NamedTuple):
     whitener: Floats
 
 
-class Damping(NamedTuple):
-    """The matrix 1 - Q diag(c) Qᵀ, which takes long sources out of whitened data."""
+class Woodbury(NamedTuple):
+    """The matrix 1 - Q diag(c) Qᵀ: a Woodbury update of a whitener.
+
+    It takes a few sources that link many points out of data that are whitened for all
+    other errors. See `low_rank.py`.
+    """
 
     directions: Floats  # Q, with orthonormal columns
     amounts: Floats  # c
@@ -37,13 +41,13 @@ class Damping(NamedTuple):
 class Weighting:
     """S, given by a whitener W with W S Wᵀ = 1. The χ² is ‖W r‖².
 
-    A direction that the fit gives no weight has no row. With a `damping`, W is that
+    A direction that the fit gives no weight has no row. With a `woodbury`, W is that
     times the `whitener`, which then leaves out the sources that link many points.
     """
 
     whitener: Sparse
     clusters: list[Cluster]
-    damping: Damping | None = None
+    woodbury: Woodbury | None = None
     sigma: Floats | None = None  # the errors, if S is diagonal and W only divides
 
     @classmethod
@@ -57,19 +61,20 @@ class Weighting:
                 clusters.append(Cluster(points + size, rows + rank, whitener))
             size = size + term.size
             rank = rank + term.rank
-        damping = None
-        if any(term.damping for term in terms):
+        woodbury = None
+        if any(term.woodbury for term in terms):
             own = [
-                t.damping or Damping(np.empty((t.rank, 0)), np.empty(0)) for t in terms
+                t.woodbury or Woodbury(np.empty((t.rank, 0)), np.empty(0))
+                for t in terms
             ]
             directions, amounts = zip(*own, strict=True)
-            damping = Damping(
+            woodbury = Woodbury(
                 scipy.linalg.block_diag(*directions), np.concatenate(amounts)
             )
         sigmas = [term.sigma for term in terms if term.sigma is not None]
         sigma = np.concatenate(sigmas) if len(sigmas) == len(terms) else None
         whitener = diagonal_blocks([term.whitener for term in terms])
-        return cls(whitener, clusters, damping, sigma)
+        return cls(whitener, clusters, woodbury, sigma)
 
     @classmethod
     def of(cls, rows: Floats) -> "Weighting":
@@ -110,23 +115,23 @@ class Weighting:
             pulls = (residuals.T / self.sigma).T
         else:
             pulls = self._matrix @ residuals
-        return self.damping.times(pulls) if self.damping else pulls
+        return self.woodbury.times(pulls) if self.woodbury else pulls
 
     def gram(self, columns: Sparse) -> Floats:
         """Return (W A)ᵀ W A for a sparse A."""
         whitened = self.whitener @ columns
         gram: Floats = (whitened.T @ whitened).toarray()
-        if self.damping:
-            along = whitened.T @ self.damping.directions
-            gram -= (along * (1 - (1 - self.damping.amounts) ** 2)) @ along.T
+        if self.woodbury:
+            along = whitened.T @ self.woodbury.directions
+            gram -= (along * (1 - (1 - self.woodbury.amounts) ** 2)) @ along.T
         return gram
 
     def take(self, rows: Indices) -> "Weighting":
         """Return some rows, which nothing may link to the others."""
-        damping = self.damping and self.damping._replace(
-            directions=self.damping.directions[rows]
+        woodbury = self.woodbury and self.woodbury._replace(
+            directions=self.woodbury.directions[rows]
         )
-        return Weighting(self.whitener[rows], [], damping)
+        return Weighting(self.whitener[rows], [], woodbury)
 
     def norm(self, residuals: Floats) -> float:
         """Return ‖W r‖: the size of a change, in errors."""
@@ -135,8 +140,8 @@ class Weighting:
 
     def weights(self, directions: Floats) -> Floats:
         """Return Wᵀ u: each point's weight in one whitened direction or several."""
-        if self.damping:
-            directions = self.damping.times(directions)
+        if self.woodbury:
+            directions = self.woodbury.times(directions)
         if self.sigma is not None:
             return (directions.T / self.sigma).T
         weights: Floats = self._matrix.T @ directions

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._covariance import Errors
-from ..._facade import behind
+from ..._facade import internal
 from ..._formatting import listed
 from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
 from ..._linalg import unit_columns
@@ -88,7 +88,7 @@ def average(
         poi=poi,
         method=method,
     )
-    data = cast(Dataset, behind(cost))
+    data = cast(Dataset, internal(cost))
     if inputs:
         data.table.name_points(inputs)
     start, steps = _solution(data, labels)

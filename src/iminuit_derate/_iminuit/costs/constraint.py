@@ -20,7 +20,7 @@ from ..._covariance import (
     exactly,
     factorise,
 )
-from ..._facade import behind
+from ..._facade import internal
 from ..._formatting import listed, pyplot
 from ..._inputs import Labels, as_floats, labels_of, warn_if_reordered
 from ..._types import Arguments, Floats
@@ -105,7 +105,7 @@ class DeratedConstraint(FittableCost, Cost):
         if not is_whole and not isinstance(error, Covariance):
             # As a source, a negative error would be a shift the other way.
             factorise(
-                behind(Covariance(error))
+                internal(Covariance(error))
                 .knowledge(len(names), "args", None)
                 .named(names)
             )
@@ -114,17 +114,17 @@ class DeratedConstraint(FittableCost, Cost):
             )
         elif not isinstance(error, Covariance):
             error = Covariance(error)
-        knowledge = behind(error).knowledge(len(names), "args", None).named(names)
+        knowledge = internal(error).knowledge(len(names), "args", None).named(names)
         components = [
             replace(
-                part,
+                component,
                 is_constraint=True,
-                name=name or part.name or self._name,
-                blocks=Labels(part.blocks.codes, [self._name])
-                if part.blocks.names in ([0], [None])
-                else part.blocks,
+                name=name or component.name or self._name,
+                blocks=Labels(component.blocks.codes, [self._name])
+                if component.blocks.names in ([0], [None])
+                else component.blocks,
             )
-            for part in knowledge.components
+            for component in knowledge.components
         ]
         knowledge = replace(knowledge, components=tuple(components))
         errors = as_covariance(

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from ..._covariance import Asymmetric, Covariance, DefaultName, exactly
-from ..._facade import behind
+from ..._facade import internal
 from ..._formatting import listed
 from ..._inference import Result
 from ..._inputs import Labels, chi2_quantile, is_one_label, tail_probability
@@ -62,7 +62,7 @@ def earlier_result(
         sentence += f", which holds only for the fixed {values}"
     sure = result.poi or (list(result.errors) if len(result.errors) == 1 else [])
     unsure = [] if isinstance(chosen, Mapping) else [n for n in names if n not in sure]
-    cast(Dataset, behind(cost)).inherited = Inherited(
+    cast(Dataset, internal(cost)).inherited = Inherited(
         tuple(new),
         tuple(unsure),
         tuple(fixed.items()),

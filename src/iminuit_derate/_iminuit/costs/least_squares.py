@@ -11,7 +11,7 @@ from iminuit.cost import LeastSquares
 from numpy.typing import ArrayLike
 
 from ..._covariance import Errors, partition
-from ..._facade import behind
+from ..._facade import internal
 from ..._formatting import colour_by_block, pyplot
 from ..._inference import Options
 from ..._types import Arguments, Flags, Floats, Function, Indices, LabelsLike
@@ -185,7 +185,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     def __copy__(self) -> DeratedLeastSquares:
         # Data, errors and mask belong together, so a copy shares none of them.
         twin = deepcopy(self, {id(part): part for part in self._inner.unchanging()})
-        behind(twin).stock_fits.errordefs.clear()
+        internal(twin).stock_fits.errordefs.clear()
         return twin
 
     # The protected hooks of LeastSquares.

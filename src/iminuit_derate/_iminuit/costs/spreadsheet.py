@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 
 from ..._covariance import Asymmetric, Covariance, Knowledge, partition
-from ..._facade import behind
+from ..._facade import internal
 from ..._inputs import (
     LOWER_AND_UPPER,
     Labels,
@@ -101,14 +101,14 @@ def from_columns(
     errors = sum(parts[1:], parts[0])
     _warn_of_total(dict(zip(columns, parts, strict=True)))
     if blocks is not None:
-        _warn_of_shared_blocks(partition(Knowledge((*behind(parts[0]).components,))))
+        _warn_of_shared_blocks(partition(Knowledge((*internal(parts[0]).components,))))
     return errors
 
 
 def _warn_of_total(parts: Mapping[Hashable, Covariance]) -> None:
     """Warn of a column that is the others added in quadrature."""
     sizes = np.broadcast_arrays(
-        *(behind(part).components[0].sigma for part in parts.values())
+        *(internal(part).components[0].sigma for part in parts.values())
     )
     if np.count_nonzero(np.any(sizes, axis=1)) < 3 or np.size(sizes[0]) < 2:
         return

@@ -9,7 +9,7 @@ import numpy as np
 from iminuit.cost import Cost, CostSum
 from numpy.typing import ArrayLike
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._formatting import pyplot
 from ..compat import adapter
 from ..data import CostShell, Sum, Summand, check_not_flattened, overrides, stock_term
@@ -60,12 +60,14 @@ class DeratedSum(FittableCost, CostSum):
                 if not isinstance(term, CostShell | float):
                     stock_term(term)  # refuse it before CostSum wraps it
         CostSum.__init__(self, *costs)
-        terms = [behind(c) if isinstance(c, CostShell) else stock_term(c) for c in self]
+        terms = [
+            internal(c) if isinstance(c, CostShell) else stock_term(c) for c in self
+        ]
 
         for cost in self:
             if (
                 isinstance(cost, CostShell)
-                and behind(cost).has_functions
+                and internal(cost).has_functions
                 and not cast(Cost, cost).npar
             ):
                 raise ValueError(

@@ -17,7 +17,7 @@ from ..._covariance import (
     factorise,
     from_errors,
 )
-from ..._facade import behind
+from ..._facade import internal
 from ..._inputs import (
     as_floats,
     columns_of,
@@ -125,8 +125,8 @@ class DataTable:
                 )
             value = Covariance(value, *self._labels)
         if isinstance(value, Covariance):
-            knowledge = behind(value).knowledge(size, "y", self.unit)
-            warn_if_reordered(behind(value).order, "yerror", self.order, "y")
+            knowledge = internal(value).knowledge(size, "y", self.unit)
+            warn_if_reordered(internal(value).order, "yerror", self.order, "y")
         else:
             error = as_error_array(value, size, self.unit)
             self._check_order(value, "yerror")
@@ -153,7 +153,7 @@ class DataTable:
         errors = read_x_errors(value, columns - 2, size)
         for own in errors.given:
             if isinstance(own, Covariance):
-                warn_if_reordered(behind(own).order, "xerror", self.order, "y")
+                warn_if_reordered(internal(own).order, "xerror", self.order, "y")
         self._set_knowledge(self._of_y, errors)
         self.set_mask(self._chosen)
         self._tell_of_new_errors()

@@ -15,7 +15,7 @@ from ..._covariance import (
     check_size,
     partition,
 )
-from ..._facade import behind
+from ..._facade import internal
 from ..._inputs import Labels, Unit, columns_of
 from ..._types import Container, Flags
 from .columns import masked_points
@@ -64,7 +64,7 @@ def x_components(
             continue
         try:
             given = own if isinstance(own, Covariance) else _like(own, of_y)
-            knowledge = behind(given).knowledge(size, "x", unit)
+            knowledge = internal(given).knowledge(size, "x", unit)
         except ValueError as refusal:
             raise ValueError(f"In xerror: {refusal}") from None
         components += [replace(part, axis=axis) for part in knowledge.components]
@@ -73,15 +73,19 @@ def x_components(
 
 def _like(error: Container, of_y: Knowledge) -> Covariance:
     """Return plain errors with the blocks and groups that those of y have."""
-    if all(part.known for part in of_y.components):
+    if all(component.known for component in of_y.components):
         return Covariance.known(error)
     blocks = partition(of_y)
-    open_parts = [part for part in of_y.components if not part.known]
+    open_parts = [component for component in of_y.components if not component.known]
     first, *others = (
-        _each(Labels(part.groups.codes[part.blocks.codes], part.groups.names))
-        if part.groups.names
+        _each(
+            Labels(
+                component.groups.codes[component.blocks.codes], component.groups.names
+            )
+        )
+        if component.groups.names
         else None
-        for part in open_parts
+        for component in open_parts
     )
     # Groups that only some sources of y have say nothing about x.
     groups = first if all(other == first for other in others) else None
@@ -96,11 +100,12 @@ def _each(labels: Labels) -> list[object]:
 
 def check_x_errors(knowledge: Knowledge) -> None:
     """Refuse errors of x that are negative or not finite."""
-    for part in knowledge.components:
-        bad = ~(part.sigma >= 0) | np.isinf(part.sigma)
-        if part.axis is not None and bad.any():
+    for component in knowledge.components:
+        bad = ~(component.sigma >= 0) | np.isinf(component.sigma)
+        if component.axis is not None and bad.any():
             point = int(bad.argmax())
             raise ValueError(
-                f"The xerror of {knowledge.place(point)} is {part.sigma[point]:g}. It "
-                "must be a finite size: correct it, or mask the point."
+                f"The xerror of {knowledge.place(point)} is "
+                f"{component.sigma[point]:g}. It must be a finite size: correct it, or "
+                "mask the point."
             )

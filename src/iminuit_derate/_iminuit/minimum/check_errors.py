@@ -11,7 +11,7 @@ from ..._solvers import Linearisation
 from ..._types import Floats
 from ..._warnings import Doubt
 from ..compat import adapter
-from .check_minimum import hold
+from .check_minimum import set_result
 
 _BELIEVABLE = 0.9  # of the Jacobian's error. Curvature explains a few percent
 _RECHECK = 0.95  # below this, MIGRAD's running estimate is worth a HESSE
@@ -29,7 +29,7 @@ def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
     if trusted and has_matrix and _ratios(m, linear).min() < _RECHECK:
         iminuit.Minuit.hesse(m)
         if not m.valid:
-            hold(m, linear)
+            set_result(m, linear)
             trusted = False
     # A covariance that Minuit had to force can be off by any factor, either way.
     trusted = trusted and not m.fmin.has_made_posdef_covar

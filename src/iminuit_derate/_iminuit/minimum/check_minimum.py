@@ -74,9 +74,9 @@ def confirmed(
             for message in degeneracies(best):
                 warn(message)
             if m.valid:
-                hold(m, best, valid=False)
+                set_result(m, best, valid=False)
             return None
-        hold(m, best)
+        set_result(m, best)
     doubts: list[Doubt] = []
     if problem.has_gradient:
         best, doubts = with_gradient(problem, best)
@@ -85,7 +85,7 @@ def confirmed(
     return replace(fit.with_doubts(doubts), trusted=trusted and not doubts)
 
 
-def hold(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> None:
+def set_result(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> None:
     """Make a Minuit hold the point of a linearisation as its result."""
     point = linear.with_steps(linear.point.values)
     if len(point.free):
@@ -120,7 +120,7 @@ def _is_beyond_minuit(
     """Fail the fit if it had to move parameters that are too small for Minuit."""
     tiny = ~best.undetermined & (best.errors < _RESOLUTION)
     if tiny.any():
-        hold(m, stuck, valid=False)
+        set_result(m, stuck, valid=False)
         warn(
             "Minuit has not reached the minimum, and cannot: it would need steps of "
             f"{best.errors[tiny].min():.0e} in {best.point.listed(tiny)}. There is no "

@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 from iminuit.cost import Cost
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._problem import Problem
 from ..._solvers import frozen_at
 from ..._types import Floats
@@ -26,7 +26,7 @@ class FitFunction:
 
     def __init__(self, cost: Cost) -> None:
         self.cost = cost
-        self.data = behind(cast(CostShell, cost))
+        self.data = internal(cast(CostShell, cost))
         self.problem: Problem | None = None
         self._token: Hashable = None
         self._constant = 0.0

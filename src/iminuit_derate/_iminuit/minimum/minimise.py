@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 import iminuit
 import numpy as np
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._inference import Assessment
 from ..._output import Derating
 from ..._problem import Problem
@@ -14,7 +14,7 @@ from ..._warnings import Doubt, warn
 from ..._worst_case import check_covered_by_paper
 from ..compat import adapter
 from .check_errors import with_checked_errors
-from .check_minimum import confirmed, hold
+from .check_minimum import confirmed, set_result
 from .rescale import fall_back, rescale
 from .state import (
     assessment_of,
@@ -78,7 +78,7 @@ def _minimise(
         if moves and refit and m.valid and m.covariance is not None and m.nfit:
             iminuit.Minuit.hesse(m)
         if known and not m.valid:
-            hold(m, known.linear)
+            set_result(m, known.linear)
         fit = known
         if fit is None and is_settled:
             fit = confirmed(m, problem, state.options, persists)
@@ -111,7 +111,7 @@ def _after_passes(m: iminuit.Minuit, frozen: Problem) -> tuple[Problem, bool]:
     adapter.mark_modified(m)
     iminuit.Minuit.migrad(m)
     if not is_settled:
-        hold(m, linearise(problem, point_of(m)), valid=False)
+        set_result(m, linearise(problem, point_of(m)), valid=False)
         warn(
             "The errors that depend on the model do not settle: each update moves the "
             "best fit again, so there is no derating. They may be too large for the "
@@ -149,7 +149,7 @@ def adopt(
     for doubt in fit.doubts:
         if doubt not in (*announced, *fit.problem.input_doubts):
             warn(doubt)
-    if state.derating is None or behind(state.derating) is not fit:
+    if state.derating is None or internal(state.derating) is not fit:
         state.derating = Derating(fit)
     rescale(m, fit.errordef)
     state.parameters = parameters_of(m)

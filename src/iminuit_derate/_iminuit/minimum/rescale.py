@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import iminuit
 import numpy as np
 
-from ..._facade import behind
+from ..._facade import internal
 from ..compat import adapter
 from .state import data_of, state_of
 
@@ -15,7 +15,7 @@ def rescale(m: iminuit.Minuit, errordef: float) -> None:
     """Set errordef, and keep the Jacobian's errors where they replace Minuit's."""
     adapter.set_errordef(m, errordef)
     derating = state_of(m).derating
-    if derating is not None and (fit := behind(derating)).replaced:
+    if derating is not None and (fit := internal(derating)).replaced:
         errors = fit.naive_errors * errordef**0.5
         free = fit.linear.point.free
         adapter.set_errors(m, free, errors)

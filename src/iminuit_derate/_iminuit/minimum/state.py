@@ -34,7 +34,7 @@ import iminuit
 import numpy as np
 from iminuit.cost import Cost
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._inference import Assessment, Options
 from ..._output import Derating
 from ..._problem import Point, Problem
@@ -156,12 +156,12 @@ def has_state(m: iminuit.Minuit) -> bool:
 def assessment_of(m: iminuit.Minuit) -> Assessment | None:
     """Return the last assessment if it still holds, even at an errordef set by hand."""
     derating = state_of(m).derating
-    return behind(derating) if derating and is_same_problem(m) else None
+    return internal(derating) if derating and is_same_problem(m) else None
 
 
 def data_of(m: iminuit.Minuit) -> CostData:
     """Return what is behind a Minuit's cost."""
-    return behind(cast(CostShell, adapter.cost_of(m)))
+    return internal(cast(CostShell, adapter.cost_of(m)))
 
 
 def parameters_of(m: iminuit.Minuit) -> Hashable:

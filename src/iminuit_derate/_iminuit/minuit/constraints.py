@@ -8,7 +8,7 @@ import numpy as np
 from iminuit.cost import CostSum, NormalConstraint
 from iminuit.util import describe
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._problem import Point
 from ..._types import Floats
 from ..._warnings import Doubt
@@ -28,7 +28,7 @@ def old_terms(m: iminuit.Minuit, constraints: Sequence[Any]) -> Removed:
     terms: dict[str, tuple[float, float]] = {}
     doubts: list[Doubt] = []
     for constraint in constraints:
-        inner = behind(constraint) if isinstance(constraint, CostShell) else None
+        inner = internal(constraint) if isinstance(constraint, CostShell) else None
         if not isinstance(inner, Constraint):
             raise TypeError(
                 f"constraints holds a {type(constraint).__name__}. Give a list of "

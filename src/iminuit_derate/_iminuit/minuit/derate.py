@@ -10,7 +10,7 @@ from typing import Any, cast
 import iminuit
 import numpy as np
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._inference import Names
 from ..._output import Derating
 from ..._problem import Problem
@@ -71,7 +71,7 @@ def derate(
     options.check_names(m.parameters)
     if isinstance(m, Minuit):
         notice_changed_model(m)
-    if isinstance(m, Minuit) and m.derating and behind(m.derating).options == options:
+    if isinstance(m, Minuit) and m.derating and internal(m.derating).options == options:
         return m.derating
     _check_converged(m)
     stock = not isinstance(m, Minuit)

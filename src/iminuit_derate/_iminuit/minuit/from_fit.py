@@ -9,7 +9,7 @@ import numpy as np
 from iminuit.cost import Cost, CostSum
 
 from ..._covariance import DefaultName
-from ..._facade import behind
+from ..._facade import internal
 from ..._problem import Point, attempt
 from ..._types import Floats
 from ..._warnings import warn
@@ -52,7 +52,7 @@ def cost_like(
         parts, own = _whole(m, len(removed.positions))
         defaults |= own
     cost = FunctionCost(parts, **defaults | options)
-    function = behind(cost)
+    function = internal(cost)
     assert isinstance(function, CostFunction)
     point = Point(
         m.parameters,

@@ -11,7 +11,7 @@ import iminuit
 from iminuit.cost import Cost
 from numpy.typing import ArrayLike
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._inference import EQUAL, ParameterTest, tensions
 from ..._output import Derating, Summary, as_svg, follow_minos, quoted
 from ..._solvers import Quantity
@@ -70,11 +70,11 @@ class Minuit(Scans):
         given = [
             None if o in names else kwds.pop(o, None) for o in ("cl", "poi", "method")
         ]
-        options = behind(cost).options.updated(*given)
+        options = internal(cost).options.updated(*given)
         super().__init__(cost, *args, **kwds)
         options.check_names(self.parameters)
         adapter.set_function(self, FitState(cost, options))
-        for name, value in behind(cost).fixed_values:
+        for name, value in internal(cost).fixed_values:
             if name in self.parameters:
                 self.fixto(name, value)
 
@@ -211,7 +211,7 @@ class Minuit(Scans):
         Choose the target before looking at the result. To pick among several the one
         that comes out best is a bias that no error covers.
         """
-        best: Minuit = reweighted(self, behind(derating_of(self)), target, Minuit)
+        best: Minuit = reweighted(self, internal(derating_of(self)), target, Minuit)
         return best
 
     def test(self, /, **values: float) -> ParameterTest:
@@ -226,7 +226,7 @@ class Minuit(Scans):
             As in ``m.test(w=-1)``, or ``m.test(**{"R(D*)": 0.254})``.
         """
         with ending_at_best_fit(self):
-            return parameter_test(behind(derating_of(self)), values)
+            return parameter_test(internal(derating_of(self)), values)
 
     def tension(self, block: Hashable | None = None) -> Any:
         """Test whether a block agrees with all the others, whatever the correlations.
@@ -245,7 +245,7 @@ class Minuit(Scans):
         ParameterTest, or a dict of them by block that prints as a table
         """
         with ending_at_best_fit(self):
-            tests = tensions(behind(derating_of(self)), block)
+            tests = tensions(internal(derating_of(self)), block)
         return tests if block is None else tests[block]
 
     def summary(self) -> Summary:
@@ -271,9 +271,9 @@ class Minuit(Scans):
         cost = adapter.cost_of(self)
         shared = [
             cost,
-            behind(cost),
+            internal(cost),
             state_of(self).problem,
-            *behind(cost).unchanging(),
+            *internal(cost).unchanging(),
         ]
         return deepcopy(self, {id(part): part for part in shared})
 
@@ -294,7 +294,7 @@ class Minuit(Scans):
         picture = None
         if (derating := self.derating) is not None:
             with ending_at_best_fit(self):
-                picture = as_svg(behind(derating))
+                picture = as_svg(internal(derating))
 
         def tables() -> str:
             shown = self.fmin, self.params, self.merrors or None, self.covariance

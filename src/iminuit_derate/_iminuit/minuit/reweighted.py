@@ -11,7 +11,7 @@ from iminuit.cost import Cost
 from iminuit.util import describe
 from numpy.typing import ArrayLike
 
-from ..._facade import behind
+from ..._facade import internal
 from ..._inference import (
     Assessment,
     Options,
@@ -155,8 +155,8 @@ def reweighted(
 
     values = origin.linear.point.values
     point = new.linear.with_steps(new.linear.point.values)
-    least = origin.problem(values) + behind(cost).constant
-    data = _Reweighted(origin, new, target, least, behind(cost).has_functions)
+    least = origin.problem(values) + internal(cost).constant
+    data = _Reweighted(origin, new, target, least, internal(cost).has_functions)
     best = fit_like(m, ReweightedCost(cost, data), make)
     best.values = point.values
     best.errors = point.errors
@@ -171,7 +171,7 @@ def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
     """Return the unweighted cost and its assessment, apart from the user's objects."""
     if fit.unweighted:
         return cost.original, fit.unweighted
-    cost = deepcopy(cost, {id(part): part for part in behind(cost).unchanging()})
+    cost = deepcopy(cost, {id(part): part for part in internal(cost).unchanging()})
     if fit.linear.wrong_gradient:
         return cost, replace(fit, problem=fit.problem.without_gradient())
     return cost, fit

@@ -22,9 +22,9 @@ def check_signs(problem: Problem, linear: Linearisation) -> None:
 
     A small sample's likelihood can curve downwards too, far from its own minimum.
     """
-    if linear.stand_ins is None or linear.rough:
+    if linear.hessian_rows is None or linear.rough:
         return
-    lowest, highest = linear.stand_ins.extremes.T
+    lowest, highest = linear.hessian_rows.extremes.T
     downwards = (lowest < -_FAINT) & (highest < -_FAINT * lowest)
     for block in np.flatnonzero(downwards):
         rows = np.isin(np.arange(len(linear.residuals)), problem.part_rows[block])
@@ -53,7 +53,7 @@ def _refuse_downwards(problem: Problem, blocks: Flags) -> None:
 
 def doubts_about_costs(problem: Problem, linear: Linearisation) -> Iterator[Doubt]:
     """Yield doubts about blocks whose Hessians may not tell how they fluctuate."""
-    if linear.stand_ins is None:
+    if linear.hessian_rows is None:
         return
     if not linear.tells_blocks_apart:
         yield (
@@ -68,7 +68,7 @@ def doubts_about_costs(problem: Problem, linear: Linearisation) -> Iterator[Doub
         )
         return
     names = problem.part_names
-    lowest, highest = linear.stand_ins.extremes.T
+    lowest, highest = linear.hessian_rows.extremes.T
     if (lowest < -_DOWNWARDS).any():
         blocks = [names[i] for i in np.flatnonzero(lowest < -_DOWNWARDS)]
         yield (

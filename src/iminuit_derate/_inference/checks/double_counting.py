@@ -46,7 +46,7 @@ def constrained_twice(problem: Problem, linear: Linearisation) -> Iterator[Doubt
             if np.count_nonzero(slopes) == 1 and np.isclose(slopes.sum(), 1):
                 own.add((int(slopes.argmax()), value, float(f"{error:.4g}")))
         seen.update(own)
-        if any(part.is_constraint for part in term.errors.components):
+        if any(component.is_constraint for component in term.errors.components):
             constrained |= own
     twice = [key[0] for key in constrained if seen[key] > 1]
     if twice:

@@ -24,16 +24,16 @@ _STEP = 0.01  # errors of the parameters
 _MOST_SCATTER = 0.9  # of the curvature; beyond it, the estimate of N means nothing
 
 
-def blur(fit: Assessment) -> Iterator[Doubt]:
+def large_errors_in_x(fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt if bias and scatter from errors in x exceed the quoted errors."""
     plain = fit.problem.unweighted or fit.problem
-    ahead = plain.blurred(1)
+    ahead = plain.with_scattered_x(1)
     if ahead is plain or not len(fit.linear.response):
         return
     linear = weighted_as(ahead, fit.linear)
     values = linear.point.values
     there = ahead.predict(values)
-    opposite = plain.blurred(-1).predict(values)
+    opposite = plain.with_scattered_x(-1).predict(values)
 
     # How each point moves each parameter, in units of its quoted error.
     response = linear.response / fit.errors
@@ -57,23 +57,27 @@ def blur(fit: Assessment) -> Iterator[Doubt]:
 
 
 def _from_scatter(
-    blurred: Problem, linear: Linearisation, there: Floats, response: Floats
+    scattered: Problem, linear: Linearisation, there: Floats, response: Floats
 ) -> Floats:
-    """Return the variance that false leverage hides, given the blurred prediction."""
+    """Return the variance that false leverage hides, in units of the quoted one.
+
+    `there` is the prediction at the scattered x, and `response` has a column per
+    parameter.
+    """
     point = linear.point
     step = 1 if linear.rough else _STEP
     changes = []
     for direction in linear.response:
         moved = point.moved(step * direction)
         expected = linear.slopes @ (moved - point.values)[point.free]
-        change = (blurred.predict(moved) - there - expected) / step
-        changes.append(blurred.weighting.whiten(_usable(blurred, linear, change)))
+        change = (scattered.predict(moved) - there - expected) / step
+        changes.append(scattered.weighting.whiten(_usable(scattered, linear, change)))
     parts, directions = np.linalg.eigh(np.inner(changes, changes))
     growth = 1 / (1 - np.minimum(parts, _MOST_SCATTER)) ** 2 - 1
     return np.asarray(growth @ (directions.T @ response) ** 2)
 
 
-def _usable(blurred: Problem, linear: Linearisation, change: Floats) -> Floats:
+def _usable(scattered: Problem, linear: Linearisation, change: Floats) -> Floats:
     """Return how a change of the prediction moves the residuals; 0 where it is NaN."""
-    usable = np.isfinite(change) & ~blurred.in_part
-    return blurred.stretched(linear.prediction, np.where(usable, change, 0))
+    usable = np.isfinite(change) & ~scattered.in_part
+    return scattered.stretched(linear.prediction, np.where(usable, change, 0))

@@ -22,7 +22,7 @@ def near_limit(linear: LinearFit, errordef: Floats | float) -> Flags:
     return near
 
 
-def doubts(
+def doubts_about_linearity(
     problem: Problem,
     linear: Linearisation,
     errordef: float,

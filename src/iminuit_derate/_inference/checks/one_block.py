@@ -11,20 +11,20 @@ from ..._warnings import Doubt
 def nothing_to_derate(problem: Problem) -> Iterator[Doubt]:
     """Yield a doubt on the commonest slip: to wrap the total, and not its parts."""
     parts = [
-        (term, part)
+        (term, component)
         for term in problem.terms
-        for part in term.errors.knowledge.components
-        if not part.known
+        for component in term.errors.knowledge.components
+        if not component.known
     ]
     if len(parts) != 1 or problem.unweighted:
         return
-    ((term, part),) = parts
-    if term.inputs is None and len(part.blocks.names) == 1:
+    ((term, component),) = parts
+    if term.inputs is None and len(component.blocks.names) == 1:
         yield (
             Doubt(
                 "one block",
-                part.blocks.names,
-                f"Nothing is derated, since {part.blocks.names[0]!r} is the only "
+                component.blocks.names,
+                f"Nothing is derated, since {component.blocks.names[0]!r} is the only "
                 "block.",
                 "Return a mapping with each data set's part of the cost, or wrap each "
                 "part in a DeratedCost and add them.",

@@ -35,20 +35,25 @@ def peelle(fit: Assessment) -> Iterator[Doubt]:
             continue
         prediction = linear.prediction[rows]
         knowledge = term.errors.knowledge
-        parts = list(knowledge.components)
-        for c, part in enumerate(parts):
-            if _fraction(part, term.inputs, prediction) * linear.chi2 > _NEGLIGIBLE:
+        components = list(knowledge.components)
+        for c, component in enumerate(components):
+            if (
+                _fraction(component, term.inputs, prediction) * linear.chi2
+                > _NEGLIGIBLE
+            ):
                 ratios = np.divide(
                     prediction,
                     term.inputs,
                     np.ones(len(prediction)),
                     where=term.inputs != 0,
                 )
-                parts[c] = part.scaled(ratios)
-                titles.append(part.title())
-        if any(a is not b for a, b in zip(parts, knowledge.components, strict=True)):
+                components[c] = component.scaled(ratios)
+                titles.append(component.title())
+        if any(
+            a is not b for a, b in zip(components, knowledge.components, strict=True)
+        ):
             with suppress(ValueError):  # a point would be left without an error
-                errors = factorise(replace(knowledge, components=tuple(parts)))
+                errors = factorise(replace(knowledge, components=tuple(components)))
                 terms[t] = replace(term, errors=errors)
     if not titles:
         return
@@ -70,14 +75,14 @@ def peelle(fit: Assessment) -> Iterator[Doubt]:
         )
 
 
-def _fraction(part: Component, observed: Floats, prediction: Floats) -> float:
+def _fraction(component: Component, observed: Floats, prediction: Floats) -> float:
     """Return the largest fraction of the data that a shared source is, or else 0."""
-    if not part.is_shared_source or part.follows_model:
+    if not component.is_shared_source or component.follows_model:
         return 0.0
-    shift = part.shifts
+    shift = component.shifts
     size = np.linalg.norm(shift)
     # The fraction may differ between blocks, unless those are single points.
-    for codes in (part.blocks.codes, (shift != 0).astype(int)):
+    for codes in (component.blocks.codes, (shift != 0).astype(int)):
         fractions, left = _left_by(observed, shift, codes)
         rivals = (
             _left_by(v, shift, codes)[1] for v in (prediction, np.ones(len(shift)))

@@ -12,13 +12,13 @@ from ..gof import past_level
 from ..options import Options
 from .curvature import check_signs, doubts_about_costs
 from .double_counting import constrained_twice, merged_nuisances
-from .errors_in_x import blur
+from .errors_in_x import large_errors_in_x
 from .goodness import doubts_about_test
-from .linearity import doubts
+from .linearity import doubts_about_linearity
 from .one_block import nothing_to_derate
 from .outside_inputs import outside_their_inputs
 from .peelle import peelle
-from .singular_ranges import extrapolation
+from .singular_ranges import singular_ranges
 from .undetermined import degeneracies
 
 
@@ -32,10 +32,10 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
             *nothing_to_derate(problem),
             *doubts_about_costs(problem, linear),
             *degeneracies(linear),
-            *doubts(problem, linear, fit.errordef, factors, options.cl),
-            *extrapolation(fit),
+            *doubts_about_linearity(problem, linear, fit.errordef, factors, options.cl),
+            *singular_ranges(fit),
             *peelle(fit),
-            *blur(fit),
+            *large_errors_in_x(fit),
             *doubts_about_test(fit),
             *merged_nuisances(problem),
             *constrained_twice(problem, linear),

@@ -18,7 +18,7 @@ _NEARLY_SINGULAR = 0.3  # the least eigenvalue of assumed correlations that need
 _WORSE = 1.05  # a ratio of errors that is worth a warning
 
 
-def extrapolation(fit: Assessment) -> Iterator[Doubt]:
+def singular_ranges(fit: Assessment) -> Iterator[Doubt]:
     """Yield a doubt if stating the ranges has widened an error of interest."""
     linear = fit.linear
     admissible = linear.coupling.admissible
@@ -27,7 +27,9 @@ def extrapolation(fit: Assessment) -> Iterator[Doubt]:
     if all(is_positive(t.assumed, _NEARLY_SINGULAR) for t in admissible.ties.ties):
         return
     try:
-        terms = [replace(t, errors=_unknowing(t.errors)) for t in fit.problem.terms]
+        terms = [
+            replace(t, errors=_with_nothing_known(t.errors)) for t in fit.problem.terms
+        ]
     except ValueError:  # its parts are no covariances without their known entries
         return
     plain = weighted_as(Problem(terms), linear)
@@ -48,10 +50,10 @@ def extrapolation(fit: Assessment) -> Iterator[Doubt]:
             return
 
 
-def _unknowing(errors: Factorisation) -> Factorisation:
+def _with_nothing_known(errors: Factorisation) -> Factorisation:
     """Return the same errors, with every range of correlations left wholly open."""
     components = tuple(
-        part if part.is_complete else part.with_nothing_known()
-        for part in errors.knowledge.components
+        component if component.is_complete else component.with_nothing_known()
+        for component in errors.knowledge.components
     )
     return factorise(replace(errors.knowledge, components=components))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._problem import Problem, attempt
 from ..._scipy import scipy
-from ..._solvers import Linearisation, Secant
+from ..._solvers import Broyden, Linearisation
 from ..._types import Floats
 
 _NEARLY_STRAIGHT = 0.25  # a model that misses less of its change needs no profile
@@ -60,7 +60,7 @@ class Valley:
         )
         reach = min(max(reach, lower), upper)
         step = reach * self._along
-        if linear.stand_ins:
+        if linear.hessian_rows:
             # A profile would cost new Hessians. The χ² along the straight valley is at
             # least as high, and only far higher if the valley bends away.
             rise = self.problem.chi2(linear.point.moved(step)) - linear.chi2
@@ -68,7 +68,7 @@ class Valley:
             return None if rise == np.inf else not TOO_FLAT < ratio < _BENT
         output = attempt(self.problem.predict, linear.point.moved(step))
         missed = (
-            linear.missed_by(self.problem, step, output) - 2 * linear.noise
+            linear.nonlinearity_of(self.problem, step, output) - 2 * linear.noise
         ) / abs(reach)
         if missed < _NEARLY_STRAIGHT:
             return False
@@ -119,7 +119,7 @@ class Valley:
         start = self._start(reach, output)
         if start is None:
             return None
-        search = Secant(partial(self._at, reach), *start, self._slopes)
+        search = Broyden(partial(self._at, reach), *start, self._slopes)
         for jacobians in range(1 if self.linear.rough else _MOST_JACOBIANS + 1):
             if jacobians:
                 search.renew(_FORWARD)

@@ -18,15 +18,17 @@ from ..._types import Flags, Floats, Indices
 _FADE = 0.1  # of the barrier, whenever its minimum is reached
 _FAINTEST = 1e-7  # relative gap that the last barrier leaves
 _CENTRED = 1e-3  # of μ: a step that gains less has reached the minimum
-_MOST_STEPS = 200
+_MOST_BARRIER_STEPS = 200
 _MOST_HALVINGS = 30
 
 
-def barrier_bound(loads: Floats, middle: Floats, known: Flags) -> tuple[float, Floats]:
+def barrier_bound(
+    loadings: Floats, middle: Floats, known: Flags
+) -> tuple[float, Floats]:
     """Return a bound on zᵀ C z, and an admissible C that nearly attains it."""
-    size = len(loads)
-    scale = float(np.linalg.norm(loads))
-    z = loads / scale
+    size = len(loadings)
+    scale = float(np.linalg.norm(loadings))
+    z = loadings / scale
     rows, columns = np.nonzero(np.triu(known))
 
     def rate(proof: Floats, mu: float) -> float:
@@ -42,7 +44,7 @@ def barrier_bound(loads: Floats, middle: Floats, known: Flags) -> tuple[float, F
     mu = size**-0.5
     bound = np.inf
     truth = middle
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MOST_BARRIER_STEPS):
         inverse = np.linalg.inv(proof)
         w = inverse @ z
         product = float(np.sum(proof * middle) * (z @ w))

@@ -42,7 +42,7 @@ from .single import variances_along
 # Points or variables, for residuals that are no `ColumnProblem`. Work is their cube.
 _MAX_POSED = 600
 _MAX_BOUNDED = 200  # lower, since a bound diagonalises many such matrices
-_MAX_LOADS = 4e6  # entries of their loads
+_MAX_LOADS = 4e6  # entries of their loadings
 _FEW_RESIDUALS = 12  # up to here, the bounds for parameters can beat the layers
 
 
@@ -56,7 +56,7 @@ class Bounds:
         self.trivial = not self.admissible.groups or not space.rank
 
     def _is_small(self, limit: int) -> bool:
-        """Return whether the residuals' loads can be held as a dense matrix."""
+        """Return whether the residuals' loadings can be held as a dense matrix."""
         variables = len(self.admissible.unsettled)
         points = len(self.space.directions)
         dense = points <= limit and points * self.admissible.variables <= _MAX_LOADS

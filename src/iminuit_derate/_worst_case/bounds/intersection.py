@@ -19,7 +19,7 @@ from ..._statistics import Spectrum
 from ..._types import Floats, Indices
 from ..common import RowProblem, Space, Target, steer
 
-_LEAST_SHARE = 1e-30  # keeps a block without a load from dividing by zero
+_LEAST_SHARE = 1e-30  # keeps a block without a loading from dividing by zero
 
 _MOST_SHARE_STEPS = 60  # any shares give a bound, so stopping early is safe
 _CONVERGED = 1e-5  # change in the logarithm of the target
@@ -33,14 +33,14 @@ class Inflation(NamedTuple):
 
 
 class Intersection:
-    """The bounds on some loads, a row for each of `variables`.
+    """The bounds on some loadings, a row for each of `variables`.
 
     Arrays over blocks are in the order of the nesting. They have a column for each
     of several separate choices of shares.
     """
 
     def __init__(
-        self, admissible: Admissible, variables: Indices, loads: Floats
+        self, admissible: Admissible, variables: Indices, loadings: Floats
     ) -> None:
         self.nesting = nesting = admissible.nesting
         position = np.empty(len(admissible.sizes), int)
@@ -48,8 +48,8 @@ class Intersection:
         owner = np.repeat(position, admissible.sizes)[variables]
         order = np.argsort(owner, kind="stable")
         self.owner = owner[order]
-        self.loads = loads[order]
-        self.tied = admissible.ties.times(self.loads, variables[order])
+        self.loadings = loadings[order]
+        self.tied = admissible.ties.times(self.loadings, variables[order])
         self.starts = np.searchsorted(self.owner, np.arange(len(nesting.blocks)))
 
     def by_block(self, values: Floats) -> Floats:
@@ -84,30 +84,32 @@ class Intersection:
         excess, cores = self.by_core(variances, middles)
         return Inflation(self.scales(cores)[self.nesting.core_of], excess)
 
-    def harm(self, slopes: Floats) -> tuple[Floats, Floats]:
+    def block_variances(self, slopes: Floats) -> tuple[Floats, Floats]:
         """Return the arguments of `best` that minimise each tr(slope × matrix)."""
-        weighted = self.loads @ slopes
-        variances = self.by_block(np.einsum("cij,ij->ic", weighted, self.loads))
-        if self.tied is self.loads:
+        weighted = self.loadings @ slopes
+        variances = self.by_block(np.einsum("cij,ij->ic", weighted, self.loadings))
+        if self.tied is self.loadings:
             return variances, variances
         return variances, self.by_block(np.einsum("cij,ij->ic", weighted, self.tied))
 
     def matrices(self, inflation: Inflation) -> Floats:
-        """Return the bound on loadsᵀ C loads, for each choice of shares."""
+        """Return the bound on loadsᵀ C loadings, for each choice of shares."""
         scale, excess = (values[self.owner].T[..., None] for values in inflation)
-        matrices: Floats = self.loads.T @ (scale * (self.tied + excess * self.loads))
+        matrices: Floats = self.loadings.T @ (
+            scale * (self.tied + excess * self.loadings)
+        )
         return matrices
 
 
 def best_intersection(problem: RowProblem, target: Target) -> Spectrum:
     """Return the weights of the best covariance intersection found."""
-    alignment = problem.alignment
-    bound = Intersection(alignment.admissible, alignment.variables, problem.loads)
-    harm = np.array(bound.harm(np.eye(problem.rank)[None]))
+    rotation = problem.rotation
+    bound = Intersection(rotation.admissible, rotation.variables, problem.loadings)
+    block_variances = np.array(bound.block_variances(np.eye(problem.rank)[None]))
     best = problem.base
     lowest = np.inf
     for _ in range(_MOST_SHARE_STEPS):
-        matrices = problem.base + bound.matrices(bound.best(*harm))
+        matrices = problem.base + bound.matrices(bound.best(*block_variances))
         (score,), slopes = steer(matrices, problem.passive, target)
         gain = lowest - score
         if gain > 0:
@@ -115,7 +117,9 @@ def best_intersection(problem: RowProblem, target: Target) -> Spectrum:
             lowest = score
         if abs(gain) < _CONVERGED:
             break
-        harm = (harm + bound.harm(slopes)) / 2  # whole steps would oscillate
+        block_variances = (
+            block_variances + bound.block_variances(slopes)
+        ) / 2  # whole steps would oscillate
     return Spectrum.of(np.linalg.eigvalsh(best)).plus(problem.passive)
 
 

@@ -19,10 +19,10 @@ from ..._covariance import Coupling
 from ..._linalg import batches, eigh, members
 from ..._statistics import Spectrum
 from ..._types import Floats, Indices
-from ..common import Alignment, RowProblem, Space, layered
+from ..common import BlockRotation, RowProblem, Space, layered
 from .intersection import Intersection
 
-_MOST_STEPS = 25  # every step gives a bound, so stopping early is safe
+_MOST_MAJORANT_STEPS = 25  # every step gives a bound, so stopping early is safe
 _CONVERGED = 3e-4  # relative gain in a step
 _MOST_SUMS = 8  # partial sums that get shares of their own
 _STEP = 0.7  # towards the new shares: whole steps would oscillate
@@ -46,7 +46,7 @@ def row_majorant(problem: RowProblem, known: Spectrum | None) -> Spectrum:
     if known is not None:
         sums = np.minimum(sums, _sums(known, rank))
     if problem.is_orthogonal:
-        sums = np.minimum(sums, _sums(_layers(problem.alignment), rank))
+        sums = np.minimum(sums, _sums(_layers(problem.rotation), rank))
     return _with_sums(sums).plus(problem.passive)
 
 
@@ -69,18 +69,22 @@ def _with_sums(sums: Floats) -> Spectrum:
 
 def _intersection_sums(problem: RowProblem) -> Floats:
     """Return each partial sum of the covariance intersection that is best for it."""
-    alignment = problem.alignment
+    rotation = problem.rotation
     rank = problem.rank
-    bound = Intersection(alignment.admissible, alignment.variables, problem.loads)
+    bound = Intersection(rotation.admissible, rotation.variables, problem.loadings)
     # Each choice of shares lowers the weights from one position upwards.
     firsts = np.arange(rank)
     if rank > _MOST_SUMS:
         firsts = np.unique(rank - np.geomspace(1, rank, _MOST_SUMS).round().astype(int))
     choices = np.arange(len(firsts))
     sums = np.full(rank, np.inf)
-    harm = np.array(bound.harm(np.eye(rank)[None].repeat(len(firsts), 0)))
-    for _ in range(_MOST_STEPS):
-        values, vectors = eigh(problem.base + bound.matrices(bound.best(*harm)))
+    block_variances = np.array(
+        bound.block_variances(np.eye(rank)[None].repeat(len(firsts), 0))
+    )
+    for _ in range(_MOST_MAJORANT_STEPS):
+        values, vectors = eigh(
+            problem.base + bound.matrices(bound.best(*block_variances))
+        )
         new = np.cumsum(values[:, ::-1], 1).min(0)
         gain = 1 - (new / sums).min()
         sums = np.minimum(sums, new)
@@ -91,7 +95,9 @@ def _intersection_sums(problem: RowProblem) -> Floats:
         above = (values - edges[:, None]) / (_BLUR * values[:, -1:])
         counted = (1 + np.tanh(above)) / 2  # 1 for the weights in the sum, else 0
         slopes = (vectors * counted[:, None]) @ vectors.swapaxes(1, 2)
-        harm = (1 - _STEP) * harm + _STEP * np.array(bound.harm(slopes))
+        block_variances = (1 - _STEP) * block_variances + _STEP * np.array(
+            bound.block_variances(slopes)
+        )
     return sums
 
 
@@ -108,22 +114,22 @@ def _largest_trace(space: Space) -> float:
     depth = min(int(sizes.max()), rank)
     if len(sizes) * depth * rank**2 > _MAX_TRACE_WORK:
         return np.inf
-    everything = space.coupling.loads(space.directions)
-    loads = np.zeros((len(sizes), depth, rank))  # turned, so that few rows are left
+    everything = space.coupling.loadings(space.directions)
+    loadings = np.zeros((len(sizes), depth, rank))  # turned, so that few rows are left
     for blocks, rows in batches(sizes):
         own = everything[admissible.unsettled[rows]]
-        loads[blocks, : rows.shape[1]] = (
+        loadings[blocks, : rows.shape[1]] = (
             np.linalg.qr(own, "r") if rows.shape[1] > rank else own
         )
     starts = np.searchsorted(group, np.arange(len(admissible.groups)))
     roots = np.eye(rank)[None].repeat(len(starts), 0)
     bounds = np.full(len(starts), np.inf)
     total = np.inf
-    for _ in range(_MOST_STEPS):
-        moved = loads @ roots[group]
+    for _ in range(_MOST_MAJORANT_STEPS):
+        moved = loadings @ roots[group]
         squares, vectors = eigh(moved @ moved.swapaxes(1, 2))
         values = np.sqrt(np.maximum(squares, 1e-14))
-        turned = vectors.swapaxes(1, 2) @ loads
+        turned = vectors.swapaxes(1, 2) @ loadings
         gains = np.add.reduceat(
             turned.swapaxes(1, 2) @ (turned / values[..., None]), starts
         )
@@ -137,12 +143,12 @@ def _largest_trace(space: Space) -> float:
     return total + float(np.square(everything[admissible.settled]).sum())
 
 
-def _layers(alignment: Alignment) -> Spectrum:
-    """Return the layered weights of the variables that carry a load."""
-    loaded = np.einsum("ij,ij->i", alignment.loads, alignment.loads) > 1e-24
-    counts = np.bincount(alignment.owner, loaded).astype(int)
-    ones = Spectrum.of([1], len(alignment.admissible.settled))
-    return layered(counts, alignment.group).plus(ones)
+def _layers(rotation: BlockRotation) -> Spectrum:
+    """Return the layered weights of the variables that carry a loading."""
+    loaded = np.einsum("ij,ij->i", rotation.loadings, rotation.loadings) > 1e-24
+    counts = np.bincount(rotation.owner, loaded).astype(int)
+    ones = Spectrum.of([1], len(rotation.admissible.settled))
+    return layered(counts, rotation.group).plus(ones)
 
 
 def total_majorant(coupling: Coupling, rank: int) -> Spectrum | None:
@@ -190,8 +196,8 @@ def total_majorant(coupling: Coupling, rank: int) -> Spectrum | None:
     for _, spectra in stacks:
         weights = -np.sort(-np.concatenate(spectra))
         total[: len(weights)] += weights
-    # A long source adds one direction per block, each below the model-free bound.
-    total[: len(admissible.long_variables)] += coupling.model_free_bound
+    # A low-rank source adds one direction per block, each below the model-free bound.
+    total[: len(admissible.low_rank_variables)] += coupling.model_free_bound
     return _binned(total[:rank])
 
 

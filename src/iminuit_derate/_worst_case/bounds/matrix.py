@@ -17,8 +17,10 @@ from .intersection import Intersection
 def least_intersection(coupling: Coupling, basis: Floats) -> Floats:
     """Return the intersection with the least trace along these directions."""
     admissible = coupling.admissible
-    loads = coupling.loads(basis)
-    settled = loads[admissible.settled]
-    bound = Intersection(admissible, admissible.unsettled, loads[admissible.unsettled])
-    shares = bound.best(*bound.harm(np.eye(basis.shape[1])[None]))
+    loadings = coupling.loadings(basis)
+    settled = loadings[admissible.settled]
+    bound = Intersection(
+        admissible, admissible.unsettled, loadings[admissible.unsettled]
+    )
+    shares = bound.best(*bound.block_variances(np.eye(basis.shape[1])[None]))
     return np.asarray(settled.T @ settled + bound.matrices(shares)[0])

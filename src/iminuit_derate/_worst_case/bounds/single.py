@@ -46,26 +46,26 @@ def variances_along(coupling: Coupling, directions: Floats) -> Variances:
     count = directions.shape[1]
     if not coupling.admissible.groups or not count:
         return Variances(np.ones(count), np.ones(count, bool))
-    values, exact = worst_variances(coupling.admissible, coupling.loads(directions))
+    values, exact = worst_variances(coupling.admissible, coupling.loadings(directions))
     if coupling.reweighted:
         return Variances(values, exact)
     return Variances(np.clip(values, 1, coupling.model_free_bound), exact)
 
 
-def worst_variances(admissible: Admissible, loads: Floats) -> Variances:
-    """Return the largest zᵀ C z for each column z of the variables' loads."""
-    values = np.square(loads[admissible.settled]).sum(0)
+def worst_variances(admissible: Admissible, loadings: Floats) -> Variances:
+    """Return the largest zᵀ C z for each column z of the variables' loadings."""
+    values = np.square(loadings[admissible.settled]).sum(0)
     exact = np.ones(len(values), bool)
     if not admissible.groups:
         return Variances(values, exact)
     variables = admissible.unsettled
-    bound = Intersection(admissible, variables, loads[variables])
-    variances = bound.by_block(bound.loads**2)
-    middles = bound.by_block(bound.loads * bound.tied)
+    bound = Intersection(admissible, variables, loadings[variables])
+    variances = bound.by_block(bound.loadings**2)
+    middles = bound.by_block(bound.loadings * bound.tied)
     _, cores = bound.by_core(variances, middles)
     for c in admissible.hard_cores:
         core = admissible.nesting.cores[c]
-        columns = loads[admissible.variables_of(core.blocks)].T
+        columns = loadings[admissible.variables_of(core.blocks)].T
         for i in np.flatnonzero(cores[c]):
             cores[c, i], attained = _largest(admissible, core, columns[i], cores[c, i])
             exact[i] &= attained
@@ -73,23 +73,23 @@ def worst_variances(admissible: Admissible, loads: Floats) -> Variances:
 
 
 def _largest(
-    admissible: Admissible, core: Group, loads: Floats, bound: float
+    admissible: Admissible, core: Group, loadings: Floats, bound: float
 ) -> tuple[float, bool]:
     """Tighten the closed-form bound of one core, and say whether it is attained."""
     sizes = admissible.sizes[core.blocks]
-    errors = np.sqrt(np.add.reduceat(loads**2, np.cumsum(sizes) - sizes))
+    errors = np.sqrt(np.add.reduceat(loadings**2, np.cumsum(sizes) - sizes))
     if core.ties is None:  # each block can be turned towards the others
-        loads = errors
+        loadings = errors
         sizes = np.ones_like(sizes)
-    if core.relaxed or len(loads) > _MAX_CHECKED:
+    if core.relaxed or len(loadings) > _MAX_CHECKED:
         return min(bound, errors.sum() ** 2), False
-    middle: Floats = np.eye(len(loads))
+    middle: Floats = np.eye(len(loadings))
     assumed = middle
     if core.ties is not None:
         middle = admissible.correlations(core)
         assumed = admissible.correlations(core, assumed=True)
     owner = np.repeat(np.arange(len(sizes)), sizes)
-    unit = loads / np.where(errors, errors, 1)[owner]
+    unit = loadings / np.where(errors, errors, 1)[owner]
     # The closed form has every correlation at the harmful end of its range.
     if is_positive(middle + core.square()[owner][:, owner] * np.outer(unit, unit)):
         return bound, True
@@ -101,23 +101,23 @@ def _largest(
     known = ~state.open[0]
     has_ranges = not (known | state.range.unknown[0]).all()
     has_few_known = len(
-        loads
-    ) >= _FEWEST_FOR_BARRIER and known.sum() <= _MOST_KNOWN * len(loads)
+        loadings
+    ) >= _FEWEST_FOR_BARRIER and known.sum() <= _MOST_KNOWN * len(loadings)
     if has_few_known and not has_ranges:
-        proved, truth = barrier_bound(loads, middle * known, known)
+        proved, truth = barrier_bound(loadings, middle * known, known)
         bound = min(bound, proved)
         state.start_at(truth[None])
-        if bound - loads @ state.admissible()[0, 0] @ loads < _EXACT * bound:
+        if bound - loadings @ state.admissible()[0, 0] @ loadings < _EXACT * bound:
             return bound, True
     turns = int(np.clip(_BUDGET / (_TURN * work), 8, 250))
-    return _dual_bound(state, loads, bound, turns)
+    return _dual_bound(state, loadings, bound, turns)
 
 
 def _dual_bound(
-    state: Splitting, loads: Floats, bound: float, turns: int
+    state: Splitting, loadings: Floats, bound: float, turns: int
 ) -> tuple[float, bool]:
     """Return the best proof found: any Y ⪰ z zᵀ has zᵀ C z ≤ Σ Y × C."""
-    product = np.outer(loads, loads)
+    product = np.outer(loadings, loadings)
     reached = 0.0
     gain, scale = state.scaled(product[None, None])
     for turn in range(turns):
@@ -125,9 +125,9 @@ def _dual_bound(
         proof = np.where(state.range.unknown, 0, product - (scale * state.dual)[0])
         # Adding `lack` to its diagonal makes any Y a proof.
         lack = max(-np.linalg.eigvalsh(proof[0] - product)[0], 0)
-        bound = min(bound, float(state.range.largest(proof)[0] + len(loads) * lack))
-        reached = max(reached, float(loads @ state.admissible()[0, 0] @ loads))
+        bound = min(bound, float(state.range.largest(proof)[0] + len(loadings) * lack))
+        reached = max(reached, float(loadings @ state.admissible()[0, 0] @ loadings))
         gap = _CONVERGED if turn < _PATIENCE else _EXACT / 10
         if bound - reached < gap * bound:
             break
-    return bound, bound - reached < _EXACT * max(bound, float(loads @ loads))
+    return bound, bound - reached < _EXACT * max(bound, float(loadings @ loadings))

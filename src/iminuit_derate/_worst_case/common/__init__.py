@@ -10,6 +10,6 @@ from .problem import (
     row_problem,
     steer,
 )
-from .scenario import Alignment, Scenario, layered
+from .scenario import BlockRotation, Scenario, layered
 from .space import Space
 from .target import Quantile, TailProbability, Target, is_far

@@ -1,9 +1,9 @@
 """The statistic's weights as an exact function of the rows G of a scenario.
 
-With F the loads on a space, the statistic is Σ d_i χ²₁, where d are the eigenvalues of
-Fᵀ G Gᵀ F. `RowProblem` diagonalises that matrix. `ColumnProblem` takes Gᵀ F Fᵀ G, which
-has the same eigenvalues and is far smaller for the residuals of large blocks. Weights
-that no open correlation can change are *passive*.
+With F the loadings on a space, the statistic is Σ d_i χ²₁, where d are the eigenvalues
+of Fᵀ G Gᵀ F. `RowProblem` diagonalises that matrix. `ColumnProblem` takes Gᵀ F Fᵀ G,
+which has the same eigenvalues and is far smaller for the residuals of large blocks.
+Weights that no open correlation can change are *passive*.
 
 `Bounds` poses one problem per space, and all searches work on it. Arrays of G have one
 leading axis, for the starts of a search.
@@ -17,7 +17,7 @@ import numpy as np
 from ..._linalg import eigh, ranks
 from ..._statistics import Spectrum
 from ..._types import Flags, Floats, Indices
-from .scenario import Alignment, Scenario, layered
+from .scenario import BlockRotation, Scenario, layered
 from .space import Space
 from .target import Target
 
@@ -39,34 +39,34 @@ class Push(NamedTuple):
 
 
 class RowProblem:
-    """Any space, given by the loads of the variables with unknown correlations."""
+    """Any space, given by the loadings of the variables with unknown correlations."""
 
     def __init__(
         self,
-        alignment: Alignment,
-        loads: Floats,
+        rotation: BlockRotation,
+        loadings: Floats,
         base: Floats,
         passive: Spectrum,
         directions: int,
         is_orthogonal: bool,
     ) -> None:
-        self.alignment = alignment
-        self.loads = loads  # F: a row per active variable, a column per direction
+        self.rotation = rotation
+        self.loadings = loadings  # F: a row per active variable, a column per direction
         self.base = base  # the covariance along those directions from known errors
         self.passive = passive  # the weights that no open correlation reaches
         self.directions = directions  # how many the model has
         self.is_orthogonal = is_orthogonal  # as `Coupling.orthogonal`
         self.rank = len(base)
-        self.explicit = alignment.active  # how many rows of G each block has
+        self.explicit = rotation.active  # how many rows of G each block has
         self.depth = int(self.explicit.max())
         # At a maximum the rows of G lie in the span of the rows of Fᵀ G.
-        self.most_sources = max(min(self.rank, len(loads)), self.depth)
+        self.most_normals = max(min(self.rank, len(loadings)), self.depth)
 
-    def with_loads(self, loads: Floats, base: Floats) -> "RowProblem":
-        """Return the problem of the same blocks, with other loads and known errors."""
+    def with_loadings(self, loadings: Floats, base: Floats) -> "RowProblem":
+        """Return the problem of the same blocks with other loadings and known errors."""
         return RowProblem(
-            self.alignment,
-            loads,
+            self.rotation,
+            loadings,
             base,
             self.passive,
             self.directions,
@@ -75,22 +75,22 @@ class RowProblem:
 
     @cached_property
     def _by_group(self) -> tuple[Indices, Flags, Floats]:
-        """The rows of each group, padded to the same number, and their loads."""
-        counts = np.bincount(self.alignment.group, self.explicit).astype(int)
+        """The rows of each group, padded to the same number, and their loadings."""
+        counts = np.bincount(self.rotation.group, self.explicit).astype(int)
         used = np.arange(counts.max()) < counts[:, None]
         rows = (np.cumsum(used) - 1).reshape(used.shape)
-        return rows, used, self.loads[rows] * used[..., None]
+        return rows, used, self.loadings[rows] * used[..., None]
 
-    def allowed(self, sources: int) -> Flags:
-        """Return which entries of G may be used, for so many sources per group."""
-        return np.ones((len(self.loads), sources), bool)
+    def allowed(self, normals: int) -> Flags:
+        """Return which entries of G may be used, for so many normals per group."""
+        return np.ones((len(self.loadings), normals), bool)
 
-    def work(self, sources: int) -> float:
+    def work(self, normals: int) -> float:
         """Return the rough number of operations in `push`, for one start."""
-        count, rank = self.loads.shape
-        return float(rank * (3 * rank**2 + count * (sources + rank)))
+        count, rank = self.loadings.shape
+        return float(rank * (3 * rank**2 + count * (normals + rank)))
 
-    def is_mostly_passive(self, sources: int) -> bool:
+    def is_mostly_passive(self, normals: int) -> bool:
         """Return False: a few variables may carry large weights."""
         return False
 
@@ -100,90 +100,92 @@ class RowProblem:
 
     def matrix(self, scenario: Scenario) -> Floats:
         """Return the matrix whose eigenvalues are the weights."""
-        moved = scenario.spread.T @ self.loads
+        moved = scenario.spread.T @ self.loadings
         matrix: Floats = self.base + moved.T @ moved
         return matrix
 
     def push(self, rows: Floats, target: Target) -> Push:
         """Score several G and return their gradients."""
-        index, used, loads = self._by_group  # each group has sources of its own
-        moved = loads.swapaxes(1, 2) @ rows[:, index]
+        index, used, loadings = self._by_group  # each group has normals of its own
+        moved = loadings.swapaxes(1, 2) @ rows[:, index]
         flat = moved.swapaxes(1, 2).reshape(len(rows), self.rank, -1)
         matrix = self.base + flat @ flat.swapaxes(1, 2)
         scores, slope = steer(matrix, self.passive, target)
-        weighted = self.loads @ slope
-        inertia = np.einsum("sij,ij->si", weighted, self.loads)
+        weighted = self.loadings @ slope
+        inertia = np.einsum("sij,ij->si", weighted, self.loadings)
         return Push(scores, (weighted[:, index] @ moved)[:, used], inertia)
 
 
 class ColumnProblem:
     """Residuals where every point has its error from one component.
 
-    Then F Fᵀ = 1 - B Bᵀ, with B the loads on the model's directions. Most variables
+    Then F Fᵀ = 1 - B Bᵀ, with B the loadings on the model's directions. Most variables
     have none, and are best left in layers.
     """
 
     def __init__(self, space: Space) -> None:
         admissible = space.admissible
-        loads = space.coupling.loads(space.directions)
-        self.alignment = alignment = Alignment(admissible, loads[admissible.unsettled])
-        self.directions = max(loads.shape[1], 1)  # of the model
-        self._settled = np.asarray(np.linalg.qr(loads[admissible.settled], mode="r"))
+        loadings = space.coupling.loadings(space.directions)
+        self.rotation = rotation = BlockRotation(
+            admissible, loadings[admissible.unsettled]
+        )
+        self.directions = max(loadings.shape[1], 1)  # of the model
+        self._settled = np.asarray(np.linalg.qr(loadings[admissible.settled], mode="r"))
         self._ones = Spectrum.of([1], len(admissible.settled) - len(self._settled))
-        groups = np.split(alignment.sizes, np.flatnonzero(np.diff(alignment.group)) + 1)
-        kept = [_kept_layers(sizes, loads.shape[1]) for sizes in groups]
+        groups = np.split(rotation.sizes, np.flatnonzero(np.diff(rotation.group)) + 1)
+        kept = [_kept_layers(sizes, loadings.shape[1]) for sizes in groups]
         self.explicit = np.concatenate(kept)
         self._depths = np.array([counts.max() for counts in kept])
         self._totals = np.array([counts.sum() for counts in kept])
         self.depth = int(self._depths.max())
-        self.most_sources = int(self._totals.max())
-        self.loads = self._padded(self.explicit)
+        self.most_normals = int(self._totals.max())
+        self.loadings = self._padded(self.explicit)
         self.passive = self._passive(self.explicit)
 
     def _padded(self, explicit: Indices) -> Floats:
-        loads = np.zeros((explicit.sum(), self.alignment.loads.shape[1]))
-        active = ranks(explicit) < np.repeat(self.alignment.active, explicit)
-        loads[active] = self.alignment.loads
-        return loads
+        loadings = np.zeros((explicit.sum(), self.rotation.loadings.shape[1]))
+        active = ranks(explicit) < np.repeat(self.rotation.active, explicit)
+        loadings[active] = self.rotation.loadings
+        return loadings
 
     def _passive(self, explicit: Indices) -> Spectrum:
-        remaining = self.alignment.sizes - explicit
-        return layered(remaining, self.alignment.group).plus(self._ones)
+        remaining = self.rotation.sizes - explicit
+        return layered(remaining, self.rotation.group).plus(self._ones)
 
-    def _widths(self, sources: int) -> Indices:
-        widths: Indices = np.minimum(self._depths + sources - self.depth, self._totals)
+    def _widths(self, normals: int) -> Indices:
+        widths: Indices = np.minimum(self._depths + normals - self.depth, self._totals)
         return widths
 
-    def allowed(self, sources: int) -> Flags:
+    def allowed(self, normals: int) -> Flags:
         """Return which entries of G may be used: each group has its own columns."""
-        widths = self._widths(sources)
+        widths = self._widths(normals)
         columns = np.repeat(np.arange(len(widths)), widths)
-        same: Flags = np.repeat(self.alignment.group, self.explicit)[:, None] == columns
+        same: Flags = np.repeat(self.rotation.group, self.explicit)[:, None] == columns
         return same
 
-    def work(self, sources: int) -> float:
+    def work(self, normals: int) -> float:
         """Return the rough number of operations in `push`, for one start."""
-        width = float(self._widths(sources).sum() + len(self._settled))
-        return width**2 * (3 * width + 2 * len(self.loads))
+        width = float(self._widths(normals).sum() + len(self._settled))
+        return width**2 * (3 * width + 2 * len(self.loadings))
 
-    def is_mostly_passive(self, sources: int) -> bool:
+    def is_mostly_passive(self, normals: int) -> bool:
         """Return whether the layers so outweigh G that local maxima hardly differ."""
         fixed = self.passive.weights**2 @ self.passive.counts
         return bool(
             fixed
-            > _PASSIVE_LEAD * sources * np.bincount(self.alignment.group).max() ** 2
+            > _PASSIVE_LEAD * normals * np.bincount(self.rotation.group).max() ** 2
         )
 
-    def evenest(self, sources: int) -> Spectrum:
-        """Return the weights if G could spread its variance evenly over its sources."""
-        widths = self._widths(sources)
+    def evenest(self, normals: int) -> Spectrum:
+        """Return the weights if G could spread its variance evenly over its normals."""
+        widths = self._widths(normals)
         settled = Spectrum.of([1], len(self._settled))
         return (
             Spectrum.of(self._totals / widths, widths).plus(settled).plus(self.passive)
         )
 
     def _matrix(self, gram: Floats, fitted: Floats) -> tuple[Floats, Floats]:
-        """Return Gᵀ G - H Hᵀ and H = Gᵀ B, with the known errors as further sources."""
+        """Return Gᵀ G - H Hᵀ and H = Gᵀ B, with the known errors as further normals."""
         starts, width, _ = gram.shape
         if not len(self._settled):
             return gram - fitted @ fitted.swapaxes(1, 2), fitted
@@ -208,11 +210,11 @@ class ColumnProblem:
         """Score several G and return their gradients."""
         width = rows.shape[2]
         columns = rows.swapaxes(1, 2)
-        matrix, fitted = self._matrix(columns @ rows, columns @ self.loads)
+        matrix, fitted = self._matrix(columns @ rows, columns @ self.loadings)
         scores, slope = steer(matrix, self.passive, target)
         weighted = rows @ slope[:, :width, :width]
-        pull = weighted - self.loads @ (fitted.swapaxes(1, 2) @ slope[:, :, :width])
-        unfitted = 1 - np.einsum("ij,ij->i", self.loads, self.loads)
+        pull = weighted - self.loadings @ (fitted.swapaxes(1, 2) @ slope[:, :, :width])
+        unfitted = 1 - np.einsum("ij,ij->i", self.loadings, self.loadings)
         return Push(scores, pull, unfitted * np.einsum("sij,sij->si", weighted, rows))
 
 
@@ -238,39 +240,39 @@ def has_columns(space: Space) -> bool:
 
 def row_problem(space: Space) -> RowProblem:
     """Return a space as a `RowProblem`, cut to what unknown correlations can reach."""
-    alignment = Alignment(space.admissible, _open_loads(space))
-    loads = alignment.loads
-    rank = loads.shape[1]
+    rotation = BlockRotation(space.admissible, _open_loadings(space))
+    loadings = rotation.loadings
+    rank = loadings.shape[1]
     if space.complement:
         total: Floats = np.eye(rank)
     else:
         total = space.coupling.assumed_covariance(space.directions)
     # What the open variables do not give under the assumption is from known errors.
-    correlated = space.admissible.ties.times(loads, alignment.variables, assumed=True)
+    correlated = space.admissible.ties.times(loadings, rotation.variables, assumed=True)
     return RowProblem(
-        alignment,
-        loads,
-        base=total - loads.T @ correlated,
+        rotation,
+        loadings,
+        base=total - loadings.T @ correlated,
         passive=Spectrum.of([1], space.rank - rank),
         directions=max(space.directions.shape[1], 1),
         is_orthogonal=space.coupling.orthogonal,
     )
 
 
-def _open_loads(space: Space) -> Floats:
-    """Return the loads on a space of the variables with open correlations."""
+def _open_loadings(space: Space) -> Floats:
+    """Return the loadings on a space of the variables with open correlations."""
     coupling = space.coupling
     variables = space.admissible.unsettled
     if not space.complement or len(variables) >= len(space.directions):
-        return coupling.loads(space.spanned().directions)[variables]
+        return coupling.loadings(space.spanned().directions)[variables]
     # Few variables reach few of the residuals. Any F with F Fᵀ = Tᵀ T - B Bᵀ will do,
-    # where B holds their loads on the model's directions.
-    fitted = coupling.loads(space.directions)[variables]
+    # where B holds their loadings on the model's directions.
+    fitted = coupling.loadings(space.directions)[variables]
     gram = coupling.weighting.gram(space.admissible.root[:, variables])
     values, vectors = eigh(gram - fitted @ fitted.T)
     count = np.clip((values > _NO_VARIANCE).sum(), 1, space.rank)
-    loads: Floats = vectors[:, -count:] * np.sqrt(np.maximum(values[-count:], 0))
-    return loads
+    loadings: Floats = vectors[:, -count:] * np.sqrt(np.maximum(values[-count:], 0))
+    return loadings
 
 
 def _kept_layers(sizes: Indices, directions: int) -> Indices:
@@ -284,7 +286,7 @@ def _kept_layers(sizes: Indices, directions: int) -> Indices:
     widths = np.diff(edges, prepend=0)
     needed = np.clip(wanted - (edges - widths), 0, widths)
     is_deep = edges[-1] > _MOST_LAYERS
-    # Keep `cap` layers of each kind, and as many as are needed for the loads.
+    # Keep `cap` layers of each kind, and as many as are needed for the loadings.
     for cap in range(wanted, -1, -1):
         kept = np.maximum(needed, np.minimum(widths, cap))
         limit = _KEPT_LAYERS if cap > 2 and is_deep else _MOST_LAYERS

@@ -2,13 +2,13 @@
 
 Every search returns one, and that is what makes its value attained.
 
-A variable's *load* is how far it moves the data along some directions. An `Alignment`
-rotates each block so that only its first, *active*, variables have one. Tied blocks are
-not rotated, since their middle involves all their variables.
+A variable's *loading* is how far it moves the data along some directions. An
+`BlockRotation` rotates each block so that only its first, *active*, variables have one.
+Tied blocks are not rotated, since their middle involves all their variables.
 
-In a `Scenario`, each rotated variable is a unit combination G z of independent normal
-sources z. The rows of G are orthonormal within a block, so every known entry is kept,
-and G Gᵀ is positive semi-definite by construction.
+In a `Scenario`, each rotated variable is a unit combination G z of independent
+standard normal variables z, the *normals*. The rows of G are orthonormal within a
+block, so every known entry is kept, and G Gᵀ is positive semi-definite by construction.
 """
 
 from dataclasses import dataclass
@@ -32,20 +32,20 @@ class _Batch(NamedTuple):
     bases: Floats  # the active directions of each; none if it is not rotated
 
 
-class Alignment:
-    """The blocks with unknown correlations, group by group, and their loads.
+class BlockRotation:
+    """The blocks with unknown correlations, group by group, and their loadings.
 
-    `loads` has a row per unsettled variable. Blocks and signs are put into an
+    `loadings` has a row per unsettled variable. Blocks and signs are put into an
     order that does not depend on the order of the data points.
     """
 
-    def __init__(self, admissible: Admissible, loads: Floats) -> None:
+    def __init__(self, admissible: Admissible, loadings: Floats) -> None:
         self.admissible = admissible
         self.group = admissible.group_of
         sizes = admissible.sizes[admissible.open_blocks]
         counts = np.bincount(self.group)
         starts = np.cumsum(sizes) - sizes
-        leverage = np.add.reduceat(np.einsum("ij,ij->i", loads, loads), starts)
+        leverage = np.add.reduceat(np.einsum("ij,ij->i", loadings, loadings), starts)
         order = np.lexsort((-leverage.round(9), -sizes, self.group))
         local = np.split(ranks(counts)[order], np.cumsum(counts)[:-1])
         self.groups = [g.take(i) for g, i in zip(admissible.groups, local, strict=True)]
@@ -53,23 +53,27 @@ class Alignment:
         starts = starts[order]
         self.blocks = blocks = admissible.open_blocks[order]
         tied = admissible.ties.of_block[blocks] != UNTIED
-        self.active = np.where(tied, self.sizes, np.minimum(self.sizes, loads.shape[1]))
+        self.active = np.where(
+            tied, self.sizes, np.minimum(self.sizes, loadings.shape[1])
+        )
         firsts = (np.cumsum(admissible.sizes) - admissible.sizes)[blocks]
-        self.variables = runs(firsts, self.active)  # that the loads stand for
-        self.owner = np.repeat(np.arange(len(sizes)), self.active)  # of each load
+        self.variables = runs(firsts, self.active)  # that the loadings stand for
+        self.owner = np.repeat(np.arange(len(sizes)), self.active)  # of each loading
 
-        self.loads = np.empty((len(self.owner), loads.shape[1]))
+        self.loadings = np.empty((len(self.owner), loadings.shape[1]))
         self._batches = []
         for blocks, rows in batches(self.active, 2 * self.sizes + tied):
             positions = starts[blocks, None] + np.arange(self.sizes[blocks[0]])
             if tied[blocks[0]]:
-                self.loads[rows] = loads[positions]
+                self.loadings[rows] = loadings[positions]
                 none = np.empty((*positions.shape, 0))
                 self._batches.append(_Batch(blocks, positions, none))
                 continue
-            bases, values, right = np.linalg.svd(loads[positions], full_matrices=False)
-            signs = np.where(right @ np.cos(np.arange(loads.shape[1])) < 0, -1, 1)
-            self.loads[rows] = right * (values * signs)[..., None]
+            bases, values, right = np.linalg.svd(
+                loadings[positions], full_matrices=False
+            )
+            signs = np.where(right @ np.cos(np.arange(loadings.shape[1])) < 0, -1, 1)
+            self.loadings[rows] = right * (values * signs)[..., None]
             self._batches.append(_Batch(blocks, positions, bases * signs[:, None]))
 
     @property
@@ -78,7 +82,7 @@ class Alignment:
         return self.admissible.patterned
 
     def group_rows(self) -> list[slice]:
-        """Return which rows of `loads` belong to each group."""
+        """Return which rows of `loadings` belong to each group."""
         ends = np.cumsum(np.bincount(self.group, self.active).astype(int))
         return [slice(a, b) for a, b in zip([0, *ends], ends, strict=False)]
 
@@ -130,21 +134,21 @@ def _rotate(bases: Floats, values: Floats) -> Floats:
 class Scenario:
     """Rows of G for the first `explicit` variables of each block.
 
-    Each group has sources of its own. The remaining variables are layered: the j-th
+    Each group has normals of its own. The remaining variables are layered: the j-th
     of every block in a group are one and the same, unless something is known of them.
     """
 
-    alignment: Alignment
+    rotation: BlockRotation
     explicit: Indices
     rows: Floats | Sparse
 
     @cached_property
     def spread(self) -> Floats | Sparse:
-        """The explicit rows of G, over the sources of all groups."""
-        if len(self.alignment.groups) == 1 and isinstance(self.rows, np.ndarray):
+        """The explicit rows of G, over the normals of all groups."""
+        if len(self.rotation.groups) == 1 and isinstance(self.rows, np.ndarray):
             return self.rows[:, self.rows.any(0)]
         rows = scipy.sparse.coo_array(self.rows)
-        group = np.repeat(self.alignment.group, self.explicit)
+        group = np.repeat(self.rotation.group, self.explicit)
         keys = group[rows.row] * rows.shape[1] + rows.col
         used, columns = np.unique(keys, return_inverse=True)
         shape = rows.shape[0], len(used)
@@ -152,35 +156,35 @@ class Scenario:
 
     @cached_property
     def _layers(self) -> Indices:
-        """The source of each remaining variable."""
-        remaining = self.alignment.sizes - self.explicit
-        if self.alignment.patterned:
+        """The normal of each remaining variable."""
+        remaining = self.rotation.sizes - self.explicit
+        if self.rotation.patterned:
             return np.arange(remaining.sum())
-        depth = np.zeros(len(self.alignment.groups), int)
-        np.maximum.at(depth, self.alignment.group, remaining)
-        first = (np.cumsum(depth) - depth)[self.alignment.group]
+        depth = np.zeros(len(self.rotation.groups), int)
+        np.maximum.at(depth, self.rotation.group, remaining)
+        first = (np.cumsum(depth) - depth)[self.rotation.group]
         return runs(first, remaining)
 
     @property
-    def sources(self) -> int:
+    def normals(self) -> int:
         """Number of independent normal variables behind the errors."""
         layers = self._layers.max(initial=-1) + 1
         return int(
-            self.spread.shape[1] + layers + len(self.alignment.admissible.settled)
+            self.spread.shape[1] + layers + len(self.rotation.admissible.settled)
         )
 
-    def variables(self, sources: Floats) -> Floats:
-        """Return the variables ξ for each column of source values."""
-        alignment = self.alignment
-        admissible = self.alignment.admissible
-        first, last = self.spread.shape[1], len(sources) - len(admissible.settled)
-        listed = ranks(alignment.sizes) < np.repeat(self.explicit, alignment.sizes)
-        rotated = np.empty((len(listed), sources.shape[1]))
-        rotated[listed] = self.spread @ sources[:first]
-        rotated[~listed] = sources[first + self._layers]
-        variables = np.empty((admissible.variables, sources.shape[1]))
-        variables[admissible.unsettled] = alignment.restore(rotated)
-        variables[admissible.settled] = sources[last:]
+    def variables(self, normals: Floats) -> Floats:
+        """Return the variables ξ for each column of normal values."""
+        rotation = self.rotation
+        admissible = self.rotation.admissible
+        first, last = self.spread.shape[1], len(normals) - len(admissible.settled)
+        listed = ranks(rotation.sizes) < np.repeat(self.explicit, rotation.sizes)
+        rotated = np.empty((len(listed), normals.shape[1]))
+        rotated[listed] = self.spread @ normals[:first]
+        rotated[~listed] = normals[first + self._layers]
+        variables = np.empty((admissible.variables, normals.shape[1]))
+        variables[admissible.unsettled] = rotation.restore(rotated)
+        variables[admissible.settled] = normals[last:]
         return variables
 
 

@@ -4,8 +4,8 @@ Kind: exact.
 
 Runs when the nightmare covariance of one parameter is needed, as for toys.
 
-Method: equality in the triangle inequality. Each block's load is turned onto one common
-source, so that all their errors add.
+Method: equality in the triangle inequality. Each block's loading is turned onto one
+common normal, so that all their errors add.
 """
 
 import numpy as np
@@ -16,11 +16,11 @@ from ..common import RowProblem, Scenario
 
 def aligned(problem: RowProblem) -> Scenario:
     """Return the worst case of one estimate: all blocks' errors add."""
-    alignment = problem.alignment
-    loads = problem.loads[:, 0]
-    rows = np.zeros((len(loads), problem.depth))
+    rotation = problem.rotation
+    loadings = problem.loadings[:, 0]
+    rows = np.zeros((len(loadings), problem.depth))
     for _, at in batches(problem.explicit):
-        # The first column of an orthogonal matrix, turned towards the loads.
-        basis, length = np.linalg.qr(loads[at][..., None], "complete")
+        # The first column of an orthogonal matrix, turned towards the loadings.
+        basis, length = np.linalg.qr(loadings[at][..., None], "complete")
         rows[at, : at.shape[1]] = basis * np.where(length[:, :1] < 0, -1, 1)
-    return Scenario(alignment, problem.explicit, rows)
+    return Scenario(rotation, problem.explicit, rows)

@@ -24,7 +24,7 @@ _ANCHOR = 1e-3  # of the old rows: it decides where the wanted ones leave a choi
 SEED = 241022333
 _CULL_AFTER = (5, 10, 16, 24, 36)  # steps; the worse half is dropped at each
 _LEAST_STEPS = 15
-_MOST_STEPS = 300
+_MOST_ASCENT_STEPS = 300
 _HOPE = 30  # a start that would not lead after so many more such gains is given up
 _FIRST_FLIP = 3  # before this step, rows still turn freely
 _FLIP_GAIN = 1e-9  # a smaller gain from a flip is rounding
@@ -47,12 +47,12 @@ class Polar:
 
     def __call__(self, wanted: Floats, old: Floats) -> Floats:
         """Return the orthonormal rows nearest `wanted`, or `old` where it is void."""
-        starts, count, sources = wanted.shape
+        starts, count, normals = wanted.shape
         squares = np.add.reduceat(
             np.einsum("sij,sij->si", wanted, wanted), self._firsts, 1
         )
         sizes = np.sqrt(squares).repeat(self._counts, 1)[..., None] + 1e-100
-        padded = np.zeros((starts, count + 1, sources))  # its last row pads the blocks
+        padded = np.zeros((starts, count + 1, normals))  # its last row pads the blocks
         padded[:, :-1] = wanted / sizes + _ANCHOR * old
         result = np.empty_like(padded)
         for rows, padding in self._batches:
@@ -75,24 +75,24 @@ class Polar:
 def ascend(
     problem: SearchProblem,
     target: Target,
-    sources: int,
+    normals: int,
     hint: Scenario | None,
     effort: Effort,
 ) -> Scenario:
-    """Return the best scenario found with so many sources per group.
+    """Return the best scenario found with so many normals per group.
 
     All arrays have a first axis over the starts that are still climbing.
     """
-    allowed = problem.allowed(sources)
+    allowed = problem.allowed(normals)
     polar = Polar(problem.explicit)
-    affordable = max(2 * MAX_WORK / work(problem, sources), _LEAST_STEPS)
+    affordable = max(2 * MAX_WORK / work(problem, normals), _LEAST_STEPS)
     rows = starts(problem, allowed, effort.starts, hint, polar)
     best = rows.copy()  # the G at which each start had its `record`
     record = np.full(len(rows), -np.inf)
     history = [record.copy(), record.copy()]  # the records two steps ago, and one
     last_pull = np.zeros_like(rows)
     last_scores = np.full(len(rows), np.inf)
-    for step in range(int(min(affordable, _MOST_STEPS))):
+    for step in range(int(min(affordable, _MOST_ASCENT_STEPS))):
         scores, pull, inertia = problem.push(rows, target)
         np.copyto(best, rows, where=(scores > record)[:, None, None])
         record = np.maximum(record, scores)
@@ -126,7 +126,7 @@ def ascend(
             last_scores = last_scores[keep]
             history = [earlier[keep] for earlier in history]
     winner = best[record.argmax(), None]
-    return Scenario(problem.alignment, problem.explicit, polar(winner, winner)[0])
+    return Scenario(problem.rotation, problem.explicit, polar(winner, winner)[0])
 
 
 def _better_half(record: Floats, hopeful: Flags) -> Indices:
@@ -156,26 +156,28 @@ def starts(
 ) -> Floats:
     """Return starting points: the hint, layers, and random ones of several kinds."""
     rng = np.random.default_rng(SEED)
-    # In layers, the j-th row of every block is the group's j-th source.
+    # In layers, the j-th row of every block is the group's j-th normal.
     layers = np.zeros(allowed.shape)
     layers[np.arange(len(layers)), allowed.argmax(1) + ranks(problem.explicit)] = 1
     rows = rng.normal(size=(count, *allowed.shape))
-    # Every other start leans towards the first sources, as far tails do.
+    # Every other start leans towards the first normals, as far tails do.
     column = np.maximum(np.cumsum(allowed, axis=1) - problem.depth, 0)
     rows[::2] *= np.where(column > 0, 0.1, 1)
     if isinstance(problem, RowProblem):
         # Two thirds of the starts align all blocks along random directions instead.
         rank = problem.rank
-        sources = allowed.shape[1]
-        aims = rng.normal(size=(2 * count // 3, rank, sources))
-        aims[:, :, 1:] *= rng.uniform(0.05, 1, size=(len(aims), 1, 1))
+        normals = allowed.shape[1]
+        poi_directions = rng.normal(size=(2 * count // 3, rank, normals))
+        poi_directions[:, :, 1:] *= rng.uniform(
+            0.05, 1, size=(len(poi_directions), 1, 1)
+        )
         if hint is not None:  # the first, along those that the hint inflates most
-            moved = (hint.spread.T @ problem.loads).T
+            moved = (hint.spread.T @ problem.loadings).T
             left, values, _ = np.linalg.svd(moved, full_matrices=False)
-            aims[0, :, :] = 0
-            aims[0, :, : len(values)] = (left * values**2)[:, :sources]
-        rows[: len(aims)] = problem.loads @ aims
-    if problem.is_mostly_passive(allowed.shape[1]):  # a spare source would fade slowly
+            poi_directions[0, :, :] = 0
+            poi_directions[0, :, : len(values)] = (left * values**2)[:, :normals]
+        rows[: len(poi_directions)] = problem.loadings @ poi_directions
+    if problem.is_mostly_passive(allowed.shape[1]):  # a spare normal would fade slowly
         rows[-1] *= column == 0
     rows[-1] = layers + 0.05 * rows[-1]  # shaken, since layers can be a saddle
     return polar(rows * allowed, np.broadcast_to(layers, rows.shape))

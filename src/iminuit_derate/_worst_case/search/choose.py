@@ -49,7 +49,7 @@ _MAX_GREEDY_SINGLE = 20_000  # the same if no block has more than one: none is s
 _FEW_SOURCES = 60**3  # up to this work, the general search of patterns is quick enough
 _MAX_NESTED_WORK = MAX_WORK / 10  # it needs many starts, and `patterns` can take over
 _MAX_SCENARIO = 2e7  # entries of a dense G, which take 160 MB
-_SPARE_SOURCES = 2  # for residuals, beyond the deepest block; `effort` may add more
+_SPARE_NORMALS = 2  # for residuals, beyond the deepest block; `effort` may add more
 
 
 class Found(NamedTuple):
@@ -130,19 +130,19 @@ class Search:
             return None
         start = self._greedy
         best = self._best(problem, target, [start])
-        sources = problem.most_sources
+        normals = problem.most_normals
         if self.space.complement:
-            sources = min(problem.depth + _SPARE_SOURCES, sources)
+            normals = min(problem.depth + _SPARE_NORMALS, normals)
 
         # In more than two directions the rows' bound is seldom met, and not worth it.
         is_hopeful = isinstance(problem, ColumnProblem) or problem.rank <= 2
         majorant = self._bounds.majorant if is_hopeful else None
-        effort = effort_for(problem, target, sources, best.value, majorant)
-        for count in effort.sources:
+        effort = effort_for(problem, target, normals, best.value, majorant)
+        for count in effort.normals:
             climbed = ascend(problem, target, count, start, effort)
             rival = Found(target.value(problem.spectrum(climbed)), climbed)
-            if rival.value <= best.value and count > sources:
-                break  # more sources no longer gain
+            if rival.value <= best.value and count > normals:
+                break  # more normals no longer gain
             best = max(best, rival, key=_value)
         return best
 
@@ -168,14 +168,14 @@ class Search:
     def _nested(self, problem: RowProblem, target: Target) -> Found | None:
         """Search a sum of data sets with many sources; None if it is too large."""
         nested = NestedProblem(problem)
-        sources = problem.rank
-        if work(nested, sources) > _MAX_NESTED_WORK or nested.size > _MAX_SCENARIO:
+        normals = problem.rank
+        if work(nested, normals) > _MAX_NESTED_WORK or nested.size > _MAX_SCENARIO:
             return None
         best = self._best(problem, target, [self._greedy])
-        effort = effort_for(nested, target, sources, best.value, self._bounds.majorant)
-        if not effort.sources:
+        effort = effort_for(nested, target, normals, best.value, self._bounds.majorant)
+        if not effort.normals:
             return best
-        climbed = nested.unfolded(ascend(nested, target, sources, None, effort))
+        climbed = nested.unfolded(ascend(nested, target, normals, None, effort))
         return max(best, self._best(problem, target, [climbed]), key=_value)
 
     def _best(
@@ -197,14 +197,14 @@ def _widened(found: Found | None) -> Scenario | None:
 
 def _greedy_is_feasible(problem: SearchProblem) -> bool:
     """Return whether the paper's algorithm fits into memory and a few seconds."""
-    alignment = problem.alignment
-    counts = np.bincount(alignment.group, alignment.active)
-    if isinstance(problem, ColumnProblem):  # there is a matrix over all sources
+    rotation = problem.rotation
+    counts = np.bincount(rotation.group, rotation.active)
+    if isinstance(problem, ColumnProblem):  # there is a matrix over all normals
         depth = np.zeros(len(counts))
-        np.maximum.at(depth, alignment.group, alignment.active)
+        np.maximum.at(depth, rotation.group, rotation.active)
         if depth.sum() > _MAX_GREEDY:
             return False
-    limit = _MAX_GREEDY_SINGLE if has_single_variables(alignment) else _MAX_GREEDY
+    limit = _MAX_GREEDY_SINGLE if has_single_variables(rotation) else _MAX_GREEDY
     return bool(counts.max() <= limit)
 
 
@@ -224,7 +224,7 @@ def _can_narrow(admissible: Admissible) -> bool:
 
 def _narrowed_is_whole(problem: RowProblem) -> bool:
     """Return whether that part holds the worst case."""
-    groups = problem.alignment.groups
+    groups = problem.rotation.groups
     return problem.rank == 1 or all(g.plain or len(g.blocks) == 2 for g in groups)
 
 

@@ -1,4 +1,4 @@
-"""How hard `ascent` climbs: with how many sources and starts, and for how long.
+"""How hard `ascent` climbs: with how many normals and starts, and for how long.
 
 Kind: it changes only how near an attained value comes to the worst case. No bound
 depends on it.
@@ -35,61 +35,61 @@ _BULK_GAIN = 3e-4
 class Effort(NamedTuple):
     """The plan of a search. Its scores are the logarithm of the target."""
 
-    sources: list[int]  # to try in turn, for as long as more of them gain
+    normals: list[int]  # to try in turn, for as long as more of them gain
     starts: int
     tolerance: float  # a smaller gain in the score over two steps ends a climb
     ceiling: float = np.inf  # as does this score, which is not expected to be beaten
 
 
-def work(problem: SearchProblem, sources: int) -> float:
+def work(problem: SearchProblem, normals: int) -> float:
     """Return the rough number of operations in one step of one start."""
     rows = problem.explicit.astype(float)
-    return problem.work(sources) + float((rows * (rows + 6)) @ (3 * rows + sources))
+    return problem.work(normals) + float((rows * (rows + 6)) @ (3 * rows + normals))
 
 
 def effort_for(
     problem: SearchProblem,
     target: Target,
-    sources: int,
+    normals: int,
     reached: float,
     majorant: Spectrum | None,
 ) -> Effort:
-    """Return how to beat the value already `reached`, from so many sources upwards."""
+    """Return how to beat the value already `reached`, from so many normals upwards."""
     plan = _in_tail if target.probability(reached) < _NEAR_BULK else _near_bulk
-    return plan(problem, target, sources, reached, majorant)
+    return plan(problem, target, normals, reached, majorant)
 
 
 def _in_tail(
     problem: SearchProblem,
     target: Target,
-    sources: int,
+    normals: int,
     reached: float,
     majorant: Spectrum | None,
 ) -> Effort:
-    """Far out, few sources are enough, and the majorant is the ceiling."""
+    """Far out, few normals are enough, and the majorant is the ceiling."""
     tolerance = _GAIN
-    if problem.is_mostly_passive(sources):
+    if problem.is_mostly_passive(normals):
         tolerance = _PASSIVE_GAIN
     elif isinstance(target, Quantile) and isinstance(problem, ColumnProblem):
         tolerance = _CRAWLING_GAIN
-    starts = _starts(problem, sources)
+    starts = _starts(problem, normals)
     if majorant is None:
-        return Effort([sources], starts, tolerance)
+        return Effort([normals], starts, tolerance)
     ceiling = float(target.steer(majorant)[0][0])
     if _is_met(target, reached, majorant, ceiling, tolerance):
         return Effort([], 0, tolerance)
-    return Effort([sources], starts, tolerance, ceiling)
+    return Effort([normals], starts, tolerance, ceiling)
 
 
 def _near_bulk(
     problem: SearchProblem,
     target: Target,
-    sources: int,
+    normals: int,
     reached: float,
     majorant: Spectrum | None,
 ) -> Effort:
-    """Near the bulk, the number of sources must be searched for too."""
-    ladder = _ladder(problem, sources)
+    """Near the bulk, the number of normals must be searched for too."""
+    ladder = _ladder(problem, normals)
     if isinstance(problem, RowProblem) and work(problem, ladder[-1]) < _CHEAP:
         ladder = ladder[-1:]
     if isinstance(target, Quantile):
@@ -98,7 +98,7 @@ def _near_bulk(
     in_bulk = reached >= _IN_BULK
     tolerance = _BULK_GAIN if in_bulk else _GAIN
     if isinstance(problem, ColumnProblem) and majorant is not None:
-        # Go straight to the number of sources whose ideal weights are best.
+        # Go straight to the number of normals whose ideal weights are best.
         hopes = [majorant, *map(problem.evenest, ladder[1:])]
         scores = [float(target.steer(hope)[0][0]) for hope in hopes]
         best = int(np.argmax(scores))
@@ -123,35 +123,35 @@ def _is_met(
     return bool(is_near and reached > target.value(hope) * (1 - tolerance))
 
 
-def _ladder(problem: SearchProblem, sources: int) -> list[int]:
-    """Return growing numbers of sources, as far as they are affordable."""
-    ladder = [sources]
-    while sources < problem.most_sources and not problem.is_mostly_passive(sources):
-        sources = min(3 * sources, problem.most_sources)
-        if work(problem, sources) > MAX_WORK / 10:
+def _ladder(problem: SearchProblem, normals: int) -> list[int]:
+    """Return growing numbers of normals, as far as they are affordable."""
+    ladder = [normals]
+    while normals < problem.most_normals and not problem.is_mostly_passive(normals):
+        normals = min(3 * normals, problem.most_normals)
+        if work(problem, normals) > MAX_WORK / 10:
             break
-        ladder.append(sources)
+        ladder.append(normals)
     return ladder
 
 
-def _starts(problem: SearchProblem, sources: int) -> int:
+def _starts(problem: SearchProblem, normals: int) -> int:
     """Return how many starts the local maxima call for, within the budget.
 
     They multiply with the model's directions, and with blocks too small to turn.
     """
-    if problem.is_mostly_passive(sources):
+    if problem.is_mostly_passive(normals):
         return 2
-    sizes = problem.alignment.sizes
+    sizes = problem.rotation.sizes
     directions = problem.directions
     stiff = int((sizes <= directions).sum())
     if isinstance(problem, ColumnProblem):
         needed = 4 + directions * (1 + stiff)
         if not stiff:  # then the starts mostly agree
-            needed = min(needed, int(_ROOMY_BUDGET / work(problem, sources)))
+            needed = min(needed, int(_ROOMY_BUDGET / work(problem, normals)))
     elif problem.rank > directions:  # the residuals of overlapping errors
-        return max(int(min(_BUDGET / work(problem, sources), _MOST_STARTS)), 2)
+        return max(int(min(_BUDGET / work(problem, normals), _MOST_STARTS)), 2)
     else:
         needed = directions * (8 + stiff)
     if directions <= 2:  # in a plane there are few maxima, however many the blocks
         needed = min(needed, _MOST_STARTS // 4)
-    return max(int(min(needed, _BUDGET / work(problem, sources), _MOST_STARTS)), 2)
+    return max(int(min(needed, _BUDGET / work(problem, normals), _MOST_STARTS)), 2)

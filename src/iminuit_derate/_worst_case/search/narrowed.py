@@ -15,41 +15,41 @@ import numpy as np
 from ..._linalg import symmetric_root
 from ..._scipy import scipy
 from ..._types import Floats
-from ..common import Alignment, RowProblem, Scenario
+from ..common import BlockRotation, RowProblem, Scenario
 
 
 def narrowed(problem: RowProblem) -> RowProblem:
     """Return the problem whose unknown correlations are C."""
-    alignment = problem.alignment
-    loads = problem.loads
-    middle = loads.T @ alignment.admissible.ties.times(loads, alignment.variables)
+    rotation = problem.rotation
+    loadings = problem.loadings
+    middle = loadings.T @ rotation.admissible.ties.times(loadings, rotation.variables)
     # The part δ C is open, and middle - δ joins the known errors.
-    open_loads = np.sqrt(_margins(alignment))[:, None] * loads
-    base = problem.base + middle - open_loads.T @ open_loads
-    return problem.with_loads(open_loads, base)
+    open_loadings = np.sqrt(_margins(rotation))[:, None] * loadings
+    base = problem.base + middle - open_loadings.T @ open_loadings
+    return problem.with_loadings(open_loadings, base)
 
 
 def widened(inner: Scenario) -> Scenario:
     """Return the scenario middle + δ (C - 1), given that of C."""
-    alignment = inner.alignment
-    margins = _margins(inner.alignment)
+    rotation = inner.rotation
+    margins = _margins(inner.rotation)
     roots = []
-    for g, rows in enumerate(alignment.group_rows()):
+    for g, rows in enumerate(rotation.group_rows()):
         margin = margins[rows.start]
         count = rows.stop - rows.start
-        if alignment.groups[g].ties is None:
+        if rotation.groups[g].ties is None:
             roots.append(np.sqrt(1 - margin) * scipy.sparse.identity(count))
         else:
-            middle = alignment.limits(g)[0].middle
+            middle = rotation.limits(g)[0].middle
             roots.append(symmetric_root(middle - margin * np.eye(count)))
     open_rows = inner.rows * np.sqrt(margins)[:, None]
     matrix = scipy.sparse.hstack(
         [scipy.sparse.coo_array(open_rows), scipy.sparse.block_diag(roots)]
     )
-    return Scenario(alignment, inner.explicit, matrix)
+    return Scenario(rotation, inner.explicit, matrix)
 
 
-def _margins(alignment: Alignment) -> Floats:
+def _margins(rotation: BlockRotation) -> Floats:
     """Return the margin of each active variable."""
-    margins = np.array([group.margins for group in alignment.groups])
-    return np.asarray(margins[alignment.group[alignment.owner]])
+    margins = np.array([group.margins for group in rotation.groups])
+    return np.asarray(margins[rotation.group[rotation.owner]])

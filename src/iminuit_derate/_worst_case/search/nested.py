@@ -25,8 +25,8 @@ class NestedProblem(RowProblem):
 
     def __init__(self, whole: RowProblem) -> None:
         super().__init__(
-            whole.alignment,
-            whole.loads,
+            whole.rotation,
+            whole.loadings,
             whole.base,
             whole.passive,
             whole.directions,
@@ -34,33 +34,35 @@ class NestedProblem(RowProblem):
         )
         self.whole = whole
         rank = whole.rank
-        admissible = whole.alignment.admissible
+        admissible = whole.rotation.admissible
         nesting = admissible.nesting
         # Blocks that are known to be independent count as a core each.
         is_first = (np.diff(nesting.core_of, prepend=-1) > 0) | (nesting.margins == 0)
         core_of = np.empty(len(admissible.sizes), int)
         core_of[nesting.blocks] = numbers = np.cumsum(is_first) - 1
-        cores = members(core_of[whole.alignment.blocks][whole.alignment.owner])
+        cores = members(core_of[whole.rotation.blocks][whole.rotation.owner])
         # The rows of each core, padded with the first row that is an O's.
-        self._cores = np.full((len(cores), max(map(len, cores))), len(whole.loads))
+        self._cores = np.full((len(cores), max(map(len, cores))), len(whole.loadings))
         for padded, rows in zip(self._cores, cores, strict=True):
             padded[: len(rows)] = rows
         firsts = [*numbers[nesting.starts].tolist(), len(cores)]
         self._terms = [slice(firsts[t.start], firsts[t.stop]) for t in nesting.joins[0]]
-        self.loads = np.vstack([whole.loads, np.zeros((len(self._terms) * rank, rank))])
+        self.loadings = np.vstack(
+            [whole.loadings, np.zeros((len(self._terms) * rank, rank))]
+        )
         self.explicit = np.r_[whole.explicit, [rank] * len(self._terms)]
-        self.depth = self.most_sources = rank
+        self.depth = self.most_normals = rank
 
     @property
     def size(self) -> int:
         """Number of entries in the G of the whole."""
-        return len(self.whole.loads) * len(self._cores) * self.rank
+        return len(self.whole.loadings) * len(self._cores) * self.rank
 
     def _moved(self, rows: Floats) -> tuple[Floats, Floats]:
-        """Return what each core's sources do along the directions, and each O."""
-        moved = self.loads[self._cores].swapaxes(1, 2) @ rows[:, self._cores]
+        """Return what each core's normals do along the directions, and each O."""
+        moved = self.loadings[self._cores].swapaxes(1, 2) @ rows[:, self._cores]
         shape = len(rows), len(self._terms), self.rank, -1
-        return moved, rows[:, len(self.whole.loads) :].reshape(shape)
+        return moved, rows[:, len(self.whole.loadings) :].reshape(shape)
 
     def push(self, rows: Floats, target: Target) -> Push:
         """Score several G with their O, and return their gradients."""
@@ -83,12 +85,14 @@ class NestedProblem(RowProblem):
         errors = errors + _SOFTENING * errors[..., -1:] + 1e-100
         gain = (gain + gain.swapaxes(2, 3)) / (errors[..., None] + errors[..., None, :])
         counts = [term.stop - term.start for term in self._terms]
-        weighted = self.loads[self._cores] @ (vectors @ gain @ back).repeat(counts, 1)
+        weighted = self.loadings[self._cores] @ (vectors @ gain @ back).repeat(
+            counts, 1
+        )
         pull = np.empty_like(rows)
         inertia = np.empty(rows.shape[:2])
         pull[:, self._cores] = weighted @ moved
-        inertia[:, self._cores] = (weighted * self.loads[self._cores]).sum(3)
-        first = len(self.whole.loads)
+        inertia[:, self._cores] = (weighted * self.loadings[self._cores]).sum(3)
+        first = len(self.whole.loadings)
         pull[:, first:] = (roots @ wanted).reshape(len(rows), -1, rows.shape[2])
         inertia[:, first:] = -np.inf  # their signs are never stuck
         return Push(scores, pull, inertia)
@@ -96,9 +100,9 @@ class NestedProblem(RowProblem):
     def unfolded(self, found: Scenario) -> Scenario:
         """Return a scenario of this problem as one of the whole."""
         (moved,), (turns,) = self._moved(found.rows[None])
-        count = len(self.whole.loads)
+        count = len(self.whole.loadings)
         rank = self.rank
-        # A core has its own sources.
+        # A core has its own normals.
         own = np.zeros((count + 1, len(self._cores), rank))
         own[self._cores, np.arange(len(self._cores))[:, None]] = found.rows[self._cores]
         shared = np.zeros((count, rank))
@@ -109,9 +113,7 @@ class NestedProblem(RowProblem):
             left, _, right = scipy.linalg.svd(
                 np.hstack(moved[term]), full_matrices=False, lapack_driver="gesvd"
             )
-            # Only the combinations `right` of a data set's sources reach the statistic.
+            # Only the combinations `right` of a data set's normals reach the statistic.
             shared += rows @ right.T @ left.T @ turn
             apart.append(rows - rows @ right.T @ right)
-        return Scenario(
-            self.alignment, self.whole.explicit, np.hstack([shared, *apart])
-        )
+        return Scenario(self.rotation, self.whole.explicit, np.hstack([shared, *apart]))

@@ -44,8 +44,8 @@ class _Stack(NamedTuple):
     """Groups of about one size, padded to it."""
 
     state: Splitting
-    rows: Indices  # of each group in the problem's loads, with -1 as padding
-    loads: Floats
+    rows: Indices  # of each group in the problem's loadings, with -1 as padding
+    loadings: Floats
 
 
 class PatternSearch:
@@ -54,10 +54,10 @@ class PatternSearch:
     def __init__(self, problem: RowProblem) -> None:
         self.problem = problem
         self.work = pattern_work(problem)
-        alignment = problem.alignment
-        spans = problem.alignment.group_rows()
+        rotation = problem.rotation
+        spans = problem.rotation.group_rows()
         widths = np.array([span.stop - span.start for span in spans])
-        padded = np.vstack([problem.loads, np.zeros(problem.loads.shape[1])])
+        padded = np.vstack([problem.loadings, np.zeros(problem.loadings.shape[1])])
         # Groups whose sizes are within a factor of two share one array.
         self.stacks = []
         for groups in members(np.log2(widths.max() / widths).astype(int)):
@@ -65,7 +65,7 @@ class PatternSearch:
                 columns = np.arange(widths[groups].max())
                 rows = np.array([spans[g].start + columns for g in groups])
                 rows[columns >= widths[groups, None]] = -1
-                limits, assumed = zip(*map(alignment.limits, groups), strict=True)
+                limits, assumed = zip(*map(rotation.limits, groups), strict=True)
                 self.stacks.append(
                     _Stack(Splitting(limits, assumed), rows, padded[rows])
                 )
@@ -84,12 +84,12 @@ class PatternSearch:
             rival = float(target.steer(self.problem.spectrum(hint))[0][0])
         best = self._climb(target, self._first_slopes(target, hint), rival)
         width = max(stack.rows.shape[1] for stack in self.stacks)
-        rows = np.zeros((len(self.problem.loads) + 1, width))
+        rows = np.zeros((len(self.problem.loadings) + 1, width))
         for stack, matrices in zip(self.stacks, best, strict=True):
             values, vectors = eigh(matrices)
             roots = vectors * np.sqrt(np.maximum(values, 0))[:, None]
             rows[stack.rows, : roots.shape[2]] = roots
-        return Scenario(self.problem.alignment, self.problem.explicit, rows[:-1])
+        return Scenario(self.problem.rotation, self.problem.explicit, rows[:-1])
 
     def _first_slopes(self, target: Target, hint: Scenario | None) -> Floats:
         """Return the gradient that each start follows first."""
@@ -97,28 +97,30 @@ class PatternSearch:
         rank = self.problem.rank
         if rank == 1:  # then there are no local maxima
             return np.ones((1, 1, 1))
-        work = self.work + _MATRIX_WORK * len(problem.alignment.groups)
+        work = self.work + _MATRIX_WORK * len(problem.rotation.groups)
         count = int(np.clip(_START_BUDGET / work, 2, _MOST_STARTS))
-        allowed = problem.allowed(problem.most_sources)
+        allowed = problem.allowed(problem.most_normals)
         rows = starts(problem, allowed, count // 4 + 2, hint, Polar(problem.explicit))
-        moved = problem.loads.T @ rows[:-1]
+        moved = problem.loadings.T @ rows[:-1]
         matrices = problem.base + moved @ moved.swapaxes(1, 2)
         if hint is not None:
             matrices[0] = problem.matrix(hint)
         slopes = steer(matrices, problem.passive, target)[1]
         # These starts ignore the limits and so lean the same way. Send most elsewhere.
-        aims = np.random.default_rng(SEED).normal(
+        poi_directions = np.random.default_rng(SEED).normal(
             size=(count - len(slopes), rank, rank)
         )
-        aims[:, :, 1:] *= np.linspace(0.1, 1, len(aims))[:, None, None]
-        aims[-1] = np.eye(rank)
-        return np.concatenate([slopes, aims @ aims.swapaxes(1, 2)])
+        poi_directions[:, :, 1:] *= np.linspace(0.1, 1, len(poi_directions))[
+            :, None, None
+        ]
+        poi_directions[-1] = np.eye(rank)
+        return np.concatenate([slopes, poi_directions @ poi_directions.swapaxes(1, 2)])
 
     def _gains(self, slopes: Floats) -> list[Floats]:
         """Return the gradient in each group's correlations, F slope Fᵀ."""
         return [
-            state.scaled(loads @ slopes[:, None] @ loads.swapaxes(1, 2))[0]
-            for state, _, loads in self.stacks
+            state.scaled(loadings @ slopes[:, None] @ loadings.swapaxes(1, 2))[0]
+            for state, _, loadings in self.stacks
         ]
 
     def _step(self, gains: list[Floats], stride: float, count: int) -> Floats:
@@ -131,13 +133,13 @@ class PatternSearch:
         """Return each start's score and slope, with these correlations."""
         total = self.problem.base
         for stack, matrix in zip(self.stacks, matrices, strict=True):
-            flat = stack.loads.reshape(-1, self.problem.rank)
-            total = total + flat.T @ (matrix @ stack.loads).reshape(-1, *flat.shape)
+            flat = stack.loadings.reshape(-1, self.problem.rank)
+            total = total + flat.T @ (matrix @ stack.loadings).reshape(-1, *flat.shape)
         return steer(total, self.problem.passive, target)
 
     def _has_stalled(self, records: list[float], rival: float) -> bool:
         """Return whether costly steps gain little, or too little to beat a rival."""
-        is_costly = self.work > _COSTLY and self.problem.alignment.admissible.ranged
+        is_costly = self.work > _COSTLY and self.problem.rotation.admissible.ranged
         if not is_costly or len(records) <= _PATIENCE:
             return False
         pace = records[-1] - records[-1 - _PATIENCE]
@@ -198,6 +200,6 @@ def _stride_ratio(stride: float, change: float, expected: float) -> float:
 
 def pattern_work(problem: RowProblem) -> float:
     """Return the rough number of operations in one step of one start."""
-    alignment = problem.alignment
-    sizes = (alignment.active[blocks] for blocks in members(alignment.group))
-    return sum(map(work_of, sizes, alignment.groups))
+    rotation = problem.rotation
+    sizes = (rotation.active[blocks] for blocks in members(rotation.group))
+    return sum(map(work_of, sizes, rotation.groups))

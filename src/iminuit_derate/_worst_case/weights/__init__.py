@@ -1,4 +1,4 @@
 """Find the weights with the least worst case. `choose` says how."""
 
-from .choose import COARSE, FINE, best_estimators, opening_without_ties
+from .choose import COARSE, FINE, best_estimators, range_scale_for
 from .steady import Nearby

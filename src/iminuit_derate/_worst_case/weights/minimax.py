@@ -4,7 +4,7 @@ Kind: bound, with a lower bound beside it that no weights can beat.
 
 Runs after `shares`, from its weights.
 
-Method: with z the estimate's loads, any Y ⪰ z zᵀ proves zᵀ C z ≤ Σ Y × C. Minimising
+Method: with z the estimate's loadings, any Y ⪰ z zᵀ proves zᵀ C z ≤ Σ Y × C. Minimising
 the largest such sum over Y and the weights together is a semidefinite programme, solved
 by ADMM. Its dual is the admissible covariance with the largest least-squares variance.
 """
@@ -36,7 +36,7 @@ def minimax(
     coupling: Coupling,
     basis: Floats,
     start: Minimax,
-    opening: float,
+    range_scale: float,
     tolerance: float,
     work: float,
 ) -> Minimax:
@@ -44,8 +44,8 @@ def minimax(
 
     `work` is the rough number of operations in one step.
     """
-    state = _Programme(coupling, basis, start.weights, opening)
-    scale = opening * state.unit**2
+    state = _Programme(coupling, basis, start.weights, range_scale)
+    scale = range_scale * state.unit**2
     best = state.move
     upper = start.variance / scale
     lower = start.least / scale
@@ -72,7 +72,7 @@ class _Programme:
     """
 
     def __init__(
-        self, coupling: Coupling, basis: Floats, start: Floats, opening: float
+        self, coupling: Coupling, basis: Floats, start: Floats, range_scale: float
     ) -> None:
         admissible = coupling.admissible
         groups = coupling.admissible.groups
@@ -87,17 +87,19 @@ class _Programme:
         self.free = np.linalg.qr(basis, "complete")[0][:, basis.shape[1] :]
         self.unit = float(np.linalg.norm(start))
         directions = np.column_stack([start / self.unit, self.free])
-        loads = coupling.loads(directions)
+        loadings = coupling.loadings(directions)
         size = self.truth.range.size
-        settled = loads[admissible.settled]
-        self.known = settled.T @ settled + (1 / opening - 1) * directions.T @ directions
-        self.loads = np.zeros((len(groups), size, loads.shape[1]))
-        for padded, group in zip(self.loads, groups, strict=True):
+        settled = loadings[admissible.settled]
+        self.known = (
+            settled.T @ settled + (1 / range_scale - 1) * directions.T @ directions
+        )
+        self.loadings = np.zeros((len(groups), size, loadings.shape[1]))
+        for padded, group in zip(self.loadings, groups, strict=True):
             variables = admissible.variables_of(group.blocks)
-            padded[: len(variables)] = loads[variables]
-        self.flat = self.loads.reshape(-1, loads.shape[1])
+            padded[: len(variables)] = loadings[variables]
+        self.flat = self.loadings.reshape(-1, loadings.shape[1])
         self.move = np.zeros(self.free.shape[1])
-        column = np.pad(self.loads[..., 0], ((0, 0), (0, 1)), constant_values=1)
+        column = np.pad(self.loadings[..., 0], ((0, 0), (0, 1)), constant_values=1)
         self.cone: Floats = column[:, :, None] * column[:, None]
         self.before: Floats = self.cone
         self.proof: Floats = self.cone
@@ -105,7 +107,7 @@ class _Programme:
         self._set_penalty(size**0.5)
 
     def _set_penalty(self, penalty: float) -> None:
-        """Solve for the best move once, as a linear function of the wanted loads."""
+        """Solve for the best move once, as a linear function of the wanted loadings."""
         self.penalty = penalty
         matrix = self.known + penalty * self.flat.T @ self.flat
         sides = np.column_stack([-matrix[1:, 0], penalty * self.flat[:, 1:].T])
@@ -124,7 +126,9 @@ class _Programme:
         self.truth.cone = truth[None]
         self.proof = np.ones_like(wanted)
         self.proof[:, :-1, :-1] = wanted[:, :-1, :-1] - truth / self.penalty
-        self.proof[:, -1, :-1] = self.proof[:, :-1, -1] = self.loads @ self._estimate()
+        self.proof[:, -1, :-1] = self.proof[:, :-1, -1] = (
+            self.loadings @ self._estimate()
+        )
         joint = self.cone + RELAXATION * (self.proof - self.cone) + self.dual
         self.before = self.cone
         self.cone = positive_part(joint)
@@ -147,16 +151,20 @@ class _Programme:
     def upper_bound(self) -> float:
         """Return a variance that the current weights cannot exceed."""
         allowed = self.truth.range
-        loads = self.proof[:, -1, :-1]
+        loadings = self.proof[:, -1, :-1]
         proof = np.where(allowed.unknown, 0, self.proof[:, :-1, :-1])
         # Y + lack × 1 ⪰ z zᵀ, so an unfinished iteration is a proof too.
-        lack = -np.linalg.eigvalsh(proof - loads[:, :, None] * loads[:, None])[:, 0]
+        lack = -np.linalg.eigvalsh(proof - loadings[:, :, None] * loadings[:, None])[
+            :, 0
+        ]
         groups = allowed.largest(proof) + allowed.size * np.maximum(lack, 0)
         return float(self._estimate() @ self.known @ self._estimate() + groups.sum())
 
     def lower_bound(self) -> float:
         """Return the least-squares variance under an admissible covariance."""
-        correlated = (self.truth.admissible()[0] @ self.loads).reshape(self.flat.shape)
+        correlated = (self.truth.admissible()[0] @ self.loadings).reshape(
+            self.flat.shape
+        )
         matrix = self.known + self.flat.T @ correlated
         move = np.linalg.lstsq(matrix[1:, 1:], matrix[1:, 0], rcond=1e-13)[0]
         return float(matrix[0, 0] - matrix[0, 1:] @ move)

@@ -27,19 +27,19 @@ from ..bounds import Inflation
 
 _ONE_MATRIX = 60  # up to so many points, one dense solve beats one per cluster
 _FLOOR = 1e-8  # of the mean share: a dropped block still fixes what only it measures
-_MOST_STEPS = 2000
+_MOST_LBFGS_STEPS = 2000
 
 
 class InflatedFit(ABC):
     """The fit of a model with the whitened, orthonormal Jacobian `basis`.
 
-    `opening` shrinks all ranges towards the assumed covariance, from 1 down to 0.
+    `range_scale` shrinks all ranges towards the assumed covariance, from 1 down to 0.
     """
 
-    def __init__(self, coupling: Coupling, basis: Floats, opening: float) -> None:
+    def __init__(self, coupling: Coupling, basis: Floats, range_scale: float) -> None:
         self.coupling = coupling
         self.basis = basis
-        self.opening = opening
+        self.range_scale = range_scale
         self.admissible = admissible = coupling.admissible
         self.nesting = admissible.nesting
         self.variables = admissible.variables_of(self.nesting.blocks)
@@ -50,10 +50,13 @@ class InflatedFit(ABC):
         """Return S⁻¹ times the basis."""
 
     @abstractmethod
-    def harm(self, inflation: Inflation, aims: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the covariance along the aims, and each block's part in it.
+    def block_variances(
+        self, inflation: Inflation, poi_directions: Floats
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the covariance of interest, and what each block adds to it.
 
-        The parts are in units of that covariance, as `Intersection.harm` gives them.
+        The last two results are in units of that covariance, as
+        `Intersection.block_variances` gives them.
         """
 
     def estimators(self, inflation: Inflation) -> Floats:
@@ -70,47 +73,51 @@ class InflatedFit(ABC):
 class SeparateBlocks(InflatedFit):
     """Every point has its error from one block, so the blocks' information adds."""
 
-    def __init__(self, coupling: Coupling, basis: Floats, opening: float) -> None:
-        super().__init__(coupling, basis, opening)
-        self.loads = coupling.loads(basis)
+    def __init__(self, coupling: Coupling, basis: Floats, range_scale: float) -> None:
+        super().__init__(coupling, basis, range_scale)
+        self.loadings = coupling.loadings(basis)
         count = basis.shape[1]
-        settled = self.loads[self.admissible.settled]
+        settled = self.loadings[self.admissible.settled]
         self.known = settled.T @ settled
         self.information = np.empty((len(self.sizes), count * count))
         for blocks, rows in batches(self.sizes):
-            loads = self.loads[self.variables[rows]]
-            products = loads.swapaxes(1, 2) @ loads
+            loadings = self.loadings[self.variables[rows]]
+            products = loadings.swapaxes(1, 2) @ loadings
             self.information[blocks] = products.reshape(len(blocks), -1)
 
     def _weights(self, inflation: Inflation) -> Floats:
         inflated = inflation.scale * (1 + inflation.excess)
-        return 1 / (1 - self.opening + self.opening * inflated)
+        return 1 / (1 - self.range_scale + self.range_scale * inflated)
 
     def weighted(self, inflation: Inflation) -> Floats:
-        loads = self.loads * self.per_variable(self._weights(inflation), 1)[:, None]
-        return self.coupling.weighting.whiten(self.admissible.root @ loads)
+        loadings = (
+            self.loadings * self.per_variable(self._weights(inflation), 1)[:, None]
+        )
+        return self.coupling.weighting.whiten(self.admissible.root @ loadings)
 
-    def harm(self, inflation: Inflation, aims: Floats) -> tuple[Floats, Floats, Floats]:
+    def block_variances(
+        self, inflation: Inflation, poi_directions: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         weights = self._weights(inflation)
         total = self.known + (weights @ self.information).reshape(self.known.shape)
-        covariance, units = _along(total, aims)
+        covariance, units = _along(total, poi_directions)
         variances = self.information @ (units @ units.T).ravel()
-        variances *= self.opening * weights**2
+        variances *= self.range_scale * weights**2
         return covariance, variances, variances
 
 
 class SharedPoints(InflatedFit):
     """Points have errors from several blocks, or blocks are tied."""
 
-    def __init__(self, coupling: Coupling, basis: Floats, opening: float) -> None:
-        super().__init__(coupling, basis, opening)
+    def __init__(self, coupling: Coupling, basis: Floats, range_scale: float) -> None:
+        super().__init__(coupling, basis, range_scale)
         weighting = coupling.weighting
         self.starts = np.cumsum(self.sizes) - self.sizes
         self.lone: Indices = np.empty(0, int)
         rows: list[Indices]
         parts: list[tuple[Indices, Floats]]
         if weighting.rank <= _ONE_MATRIX:
-            everything = coupling.loads(np.eye(weighting.rank)).T
+            everything = coupling.loadings(np.eye(weighting.rank)).T
             rows = [np.arange(weighting.rank)]
             parts = [(np.arange(self.admissible.variables), everything)]
         else:
@@ -124,29 +131,29 @@ class SharedPoints(InflatedFit):
         ]
 
     def weighted(self, inflation: Inflation) -> Floats:
-        scale = self.opening * self.per_variable(inflation.scale, 1)
+        scale = self.range_scale * self.per_variable(inflation.scale, 1)
         excess = self.per_variable(inflation.excess, 0)
-        damping = self.coupling.weighting.damping
-        if damping is None:
+        woodbury = self.coupling.weighting.woodbury
+        if woodbury is None:
             return self._solve(scale, excess, self.basis)
-        # Long sources are added to the rest by Woodbury's identity.
-        columns = self.admissible.long_variables
+        # Low-rank sources are added to the rest by Woodbury's identity.
+        columns = self.admissible.low_rank_variables
         unit = np.eye(len(columns))
         ties = self.admissible.ties
         inner = scale[columns, None] * (
             ties.times(unit, columns) + excess[columns] * unit
         )
-        inner += (1 - self.opening) * ties.times(unit, columns, assumed=True)
+        inner += (1 - self.range_scale) * ties.times(unit, columns, assumed=True)
         sources = self.coupling.weighting.whitener @ self.admissible.root[:, columns]
-        plain = self._solve(scale, excess, damping.times(self.basis, -1))
+        plain = self._solve(scale, excess, woodbury.times(self.basis, -1))
         along = self._solve(scale, excess, sources.toarray())
         matrix = unit + inner @ (sources.T @ along)
         plain -= along @ np.linalg.solve(matrix, inner @ (sources.T @ plain))
-        return damping.times(plain, -1)
+        return woodbury.times(plain, -1)
 
     def _solve(self, scale: Floats, excess: Floats, columns: Floats) -> Floats:
         """Return the inverse of the inflated points and clusters, times columns."""
-        closed = 1 - self.opening
+        closed = 1 - self.range_scale
         variances = np.ones(len(columns))
         if len(self.lone):
             variances[self.lone] = closed + self.squares @ (scale * (1 + excess))
@@ -157,20 +164,22 @@ class SharedPoints(InflatedFit):
             solved[rows] = np.linalg.solve(matrix, columns[rows])
         return solved
 
-    def harm(self, inflation: Inflation, aims: Floats) -> tuple[Floats, Floats, Floats]:
+    def block_variances(
+        self, inflation: Inflation, poi_directions: Floats
+    ) -> tuple[Floats, Floats, Floats]:
         weighted = self.weighted(inflation)
-        covariance, units = _along(self.basis.T @ weighted, aims)
-        loads = self.coupling.loads(weighted @ units)[self.variables]
-        variances = middles = self._by_block(loads, loads)
+        covariance, units = _along(self.basis.T @ weighted, poi_directions)
+        loadings = self.coupling.loadings(weighted @ units)[self.variables]
+        variances = middles = self._by_block(loadings, loadings)
         if self.nesting.joins:  # nothing else depends on the middles
             middles = self._by_block(
-                loads, self.admissible.ties.times(loads, self.variables)
+                loadings, self.admissible.ties.times(loadings, self.variables)
             )
         return covariance, variances, middles
 
     def _by_block(self, first: Floats, second: Floats) -> Floats:
         products = np.einsum("ij,ij->i", first, second)
-        return self.opening * np.add.reduceat(products, self.starts)
+        return self.range_scale * np.add.reduceat(products, self.starts)
 
 
 def unbiased(weighted: Floats, basis: Floats) -> Floats:
@@ -178,10 +187,10 @@ def unbiased(weighted: Floats, basis: Floats) -> Floats:
     return np.linalg.solve(weighted.T @ basis, weighted.T).T
 
 
-def _along(information: Floats, aims: Floats) -> tuple[Floats, Floats]:
-    """Return the covariance along the aims, and the solutions that whiten it."""
-    solutions = np.linalg.solve(information, aims)
-    covariance = aims.T @ solutions
+def _along(information: Floats, poi_directions: Floats) -> tuple[Floats, Floats]:
+    """Return the covariance of interest, and the solutions that whiten it."""
+    solutions = np.linalg.solve(information, poi_directions)
+    covariance = poi_directions.T @ solutions
     if len(covariance) == 1:
         return covariance, solutions / np.sqrt(covariance)
     values, vectors = np.linalg.eigh(covariance)
@@ -189,30 +198,30 @@ def _along(information: Floats, aims: Floats) -> tuple[Floats, Floats]:
 
 
 class Shared(NamedTuple):
-    """The best inflation, and the covariance that it guarantees along the aims."""
+    """The best inflation, and the covariance of interest that it guarantees."""
 
     inflation: Inflation
     covariance: Floats
 
 
-def best_shares(fit: InflatedFit, aims: Floats, tolerance: float) -> Shared:
-    """Return the intersection with the least volume along the columns of `aims`."""
+def best_shares(fit: InflatedFit, poi_directions: Floats, tolerance: float) -> Shared:
+    """Return the intersection with the least volume in the directions of interest."""
     nesting = fit.nesting
 
     def rate(roots: Floats) -> tuple[float, Floats]:
         shares = roots**2 + _FLOOR
         inflation = _inflation(nesting, shares)
-        covariance, variances, middles = fit.harm(inflation, aims)
+        covariance, variances, middles = fit.block_variances(inflation, poi_directions)
         slopes = _slopes(nesting, shares, inflation, variances, middles)
         return float(np.linalg.slogdet(covariance)[1]), 2 * roots * slopes
 
     start = np.ones(len(nesting.blocks) + sum(map(len, nesting.joins)))
-    options = {"ftol": tolerance, "gtol": 0, "maxiter": _MOST_STEPS, "maxcor": 20}
+    options = {"ftol": tolerance, "gtol": 0, "maxiter": _MOST_LBFGS_STEPS, "maxcor": 20}
     found = scipy.optimize.minimize(
         rate, start, jac=True, method="L-BFGS-B", options=options
     )
     inflation = _inflation(nesting, found.x**2 + _FLOOR)
-    return Shared(inflation, fit.harm(inflation, aims)[0])
+    return Shared(inflation, fit.block_variances(inflation, poi_directions)[0])
 
 
 def _inflation(nesting: Nesting, shares: Floats) -> Inflation:
