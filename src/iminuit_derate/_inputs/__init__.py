@@ -24,4 +24,4 @@ from .containers import (
     unit_text,
     warn_if_reordered,
 )
-from .level import chi2_quantile, describe_level, tail_probability
+from .level import chi2_quantile, describe_level, sigmas_of, tail_probability

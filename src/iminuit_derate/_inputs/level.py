@@ -23,6 +23,11 @@ def chi2_quantile(ndof: int, tail: float) -> float:
     return float(scipy.special.chdtri(ndof, tail))
 
 
+def sigmas_of(cl: float) -> float:
+    """Return a level as a number of standard deviations, but at least 1."""
+    return float(max(chi2_quantile(1, tail_probability(cl)), 1) ** 0.5)
+
+
 def describe_level(cl: float) -> str:
     """Return a level as a reader would write it."""
     return f"{100 * cl:g} %" if cl < 1 else f"{cl:g}σ"

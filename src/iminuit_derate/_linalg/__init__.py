@@ -9,6 +9,7 @@ from .matrices import (
     is_positive,
     orthonormal_basis,
     quickest,
+    span,
     symmetric_root,
     unit_columns,
 )

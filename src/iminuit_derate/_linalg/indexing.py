@@ -24,12 +24,12 @@ def members(codes: Indices, count: int = 0) -> list[Indices]:
 
 
 def ranks(sizes: Indices) -> Indices:
-    """Return 0, 1, ... within each of consecutive runs of these sizes."""
+    """Return each item's place in its run: sizes [2, 3] give [0, 1, 0, 1, 2]."""
     return np.arange(sizes.sum()) - np.repeat(np.cumsum(sizes) - sizes, sizes)
 
 
 def runs(starts: Indices, sizes: Indices) -> Indices:
-    """Return ranges of these starts and sizes, one after the other."""
+    """Return joined ranges: starts [5, 9] and sizes [2, 1] give [5, 6, 9]."""
     joined: Indices = np.repeat(starts, sizes) + ranks(sizes)
     return joined
 
@@ -37,7 +37,12 @@ def runs(starts: Indices, sizes: Indices) -> Indices:
 def batches(
     counts: Indices, keys: Indices | None = None
 ) -> Iterator[tuple[Indices, Indices]]:
-    """Yield the blocks that share a key (by default their count), and their rows."""
+    """Yield blocks of one size together, so that NumPy can treat them as a stack.
+
+    `counts` has the rows of each of consecutive blocks. Each batch is the numbers of
+    some blocks, and their rows as blocks × size. Finer `keys` can split the batches
+    further.
+    """
     keys = counts if keys is None else keys
     starts = np.cumsum(counts) - counts
     for key in np.unique(keys):

@@ -60,3 +60,10 @@ def is_positive(rho: Floats, least: float = -1e-10) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def span(columns: Floats, least: float) -> Floats:
+    """Return an orthonormal basis of the directions that are at least so long."""
+    left, values, _ = np.linalg.svd(columns, full_matrices=False)
+    basis: Floats = left[:, values > least]
+    return basis

@@ -4,26 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._problem import Point, Problem
-from .._scipy import scipy
+from .._linalg import span
+from .._problem import Problem
 from .._types import Flags, Floats
 from .descent import NOTICEABLE
-from .hessians import absolute, hessians_at
-from .linearisation import Linearisation, without_parts
+from .linearisation import Linearisation
 from .separate_fits import SEEN, SeparateFits
+from .side_minimum import own_slopes
 
 _SEEN_IF_ROUGH = 3e-2  # in place of SEEN
 _STRAIGHT = 1e-6  # errors, that a linear model may miss over three
-_FINE_STEP = 0.02  # errors; over more, a bent valley looks like a measurement
-_ROUGH_STEP = 2.0
-_ROUND_OFF = 3e-14  # of a cost, summed over the terms of a second difference
-_BENT = 3  # a curvature that grows so much with a 5 times longer step is such a valley
-_FALLING = 1e-3  # of the χ² per error
-_FAR = 30  # errors; a side that goes so far in a direction without curvature has no end
 
 
 class Disagreement(NamedTuple):
-    """What two sides gain by parameters of their own."""
+    """What two sides of the data gain in χ² by having parameters of their own."""
 
     rise: float  # Δχ²
     ndof: int
@@ -47,7 +41,11 @@ def is_straight(problem: Problem, linear: Linearisation) -> bool:
 def disagreement(
     problem: Problem, linear: Linearisation, chosen: Flags, straight: bool
 ) -> Disagreement | None:
-    """Compare some rows with all others. It is None if a side falls without end."""
+    """Compare the `chosen` rows with all others.
+
+    If the fit is `straight`, the linear solution is tried first, and confirmed with one
+    call for each side. The result is None if a side falls without end.
+    """
     rank = len(linear.response)
     if not rank or chosen.all():
         return Disagreement(0.0, 0, [])
@@ -67,7 +65,7 @@ def disagreement(
     linearisations: list[list[Floats]] = [[], [], []]  # a design for each side
     has_minima = True
     for index, rows in enumerate([chosen, ~chosen]):
-        own, has_minimum = _own_slopes(fits, index, offsets[index], least)
+        own, has_minimum = own_slopes(fits, index, offsets[index], least)
         has_minima &= has_minimum and not _ends_at_limit(fits, index, offsets[index])
         joint = linear.slopes @ linear.response.T * rows[:, None]
         designs = [
@@ -77,7 +75,7 @@ def disagreement(
         ]
         # Away from its minimum, a function's Hessian has false directions.
         certain = fits.whitened(joint * ~problem.in_part[:, None])
-        count = max(_span(design, least).shape[1] for design in (designs[1], certain))
+        count = max(span(design, least).shape[1] for design in (designs[1], certain))
         for parts, design in zip(linearisations, designs, strict=True):
             parts.append(_strongest(design, count, least))
     different = linearisations if problem.part_rows else linearisations[:2]
@@ -109,102 +107,26 @@ def has_own_minimum(problem: Problem, linear: Linearisation, chosen: Flags) -> b
     (offset,) = fits.minimise().offsets
     if fits.has_run_away:
         return False
-    slopes, has_minimum = _own_slopes(fits, 0, offset, SEEN)
+    slopes, has_minimum = own_slopes(fits, 0, offset, SEEN)
     return has_minimum and bool(slopes.any())
-
-
-def _span(columns: Floats, least: float) -> Floats:
-    """Return an orthonormal basis of the directions that are at least so long."""
-    left, values, _ = np.linalg.svd(columns, full_matrices=False)
-    basis: Floats = left[:, values > least]
-    return basis
 
 
 def _strongest(design: Floats, count: int, least: float) -> Floats:
     """Return a design with no more than so many of its directions."""
-    basis = _span(design, least)[:, :count]
+    basis = span(design, least)[:, :count]
     return basis @ (basis.T @ design)
 
 
 def _added(designs: list[Floats], rank: int, least: float) -> Floats:
-    """Return the directions that the sides have apart, but not together."""
-    separate = _span(np.hstack(designs), least)
-    common = _span(separate.T @ (designs[0] + designs[1]), least)[:, :rank]
+    """Return the whitened directions that two sides can fit apart, but not together.
+
+    Each design is rows × basis: how a side's own parameters move the pulls. The number
+    of columns of the result is the tension's degrees of freedom.
+    """
+    separate = span(np.hstack(designs), least)
+    common = span(separate.T @ (designs[0] + designs[1]), least)[:, :rank]
     others = np.linalg.qr(common, "complete")[0][:, common.shape[1] :]
     return np.asarray(separate @ others[:, : max(separate.shape[1] - rank, 0)])
-
-
-def _own_slopes(
-    fits: SeparateFits, index: int, offset: Floats, least: float
-) -> tuple[Floats, bool]:
-    """Return a side's rows at its lowest point, and whether that is a minimum."""
-    side, linear = fits.sides[index], fits.linear
-    point = linear.with_steps(fits.values(offset))
-    step = _ROUGH_STEP if linear.rough else _FINE_STEP
-    try:
-        slopes = without_parts(side, point, linear.rough)[1] @ linear.response.T
-        if not side.part_rows:
-            return slopes, True
-        signed = linear.response @ hessians_at(side, point, step) @ linear.response.T
-    except ValueError:  # it has no derivative there
-        return np.zeros((len(side.observed), len(offset))), False
-
-    lowest = side.chi2(point.values)
-    faintest = max(least**2, _ROUND_OFF * (1 + abs(lowest)) / step**2)
-    # Beside what its points measure, keep the directions in which it really curves.
-    measured = list(_span(fits.whitened(slopes).T, least).T)
-    others = _complement(measured, len(offset))
-    curvatures, turn = np.linalg.eigh(others.T @ signed.sum(0) @ others)
-    for curvature, direction in zip(curvatures, (others @ turn).T, strict=True):
-        longer = 5 * step * direction @ linear.response
-        if (
-            curvature > faintest
-            and _bend(side, point, longer) < _BENT * curvature * (5 * step) ** 2
-        ):
-            measured.append(direction)
-
-    # In the directions that are left it may still fall, or have fallen for ever.
-    others = _complement(measured, len(offset))
-    hessians = absolute(signed, np.eye(len(offset)))
-    distance = float(np.linalg.norm(others.T @ offset))
-    falls = np.abs(side.parts(linear.point.values) - side.parts(point.values))
-    has_minimum = True
-    if distance > 0 and falls.sum() > NOTICEABLE:
-        direction = others @ (others.T @ offset) / distance
-        rise = side.chi2(fits.values(offset - _FINE_STEP * direction)) - lowest
-        is_falling = rise > _FALLING * _FINE_STEP + linear.noise
-        has_minimum = not (is_falling or distance > _FAR or not measured)
-        if not has_minimum:  # each block gets the parabola that would fall as far
-            curvatures = falls / max(distance, 1) ** 2
-            hessians += curvatures[:, None, None] * np.outer(direction, direction)
-            measured.append(direction)
-
-    # Each block's rows are the root of its Hessian, within those directions.
-    basis = np.reshape(measured, (-1, len(offset)))
-    for rows, hessian in zip(side.part_rows, hessians, strict=True):
-        curvatures, turn = np.linalg.eigh(basis @ hessian @ basis.T)
-        roots = (np.sqrt(np.abs(curvatures)) * turn).T[::-1][: len(rows)] @ basis
-        slopes[rows[: len(roots)]] = roots
-    return slopes, has_minimum
-
-
-def _bend(side: Problem, point: Point, step: Floats) -> float:
-    """Return half the second difference of a χ², on the side where that is less."""
-    lower, upper = point.to_limits.T
-    bends = []
-    for move in (step, -step):
-        if ((lower <= 2 * move) & (2 * move <= upper)).all():
-            here, near, far = (side.chi2(point.moved(n * move)) for n in range(3))
-            if np.isfinite([near, far]).all():
-                bends.append((here - 2 * near + far) / 2)
-    return min(bends, default=0)
-
-
-def _complement(directions: list[Floats], size: int) -> Floats:
-    """Return an orthonormal basis of all that is at right angles to some directions."""
-    if not directions:
-        return np.eye(size)
-    return np.asarray(scipy.linalg.null_space(np.array(directions)))
 
 
 def _ends_at_limit(fits: SeparateFits, index: int, offset: Floats) -> bool:

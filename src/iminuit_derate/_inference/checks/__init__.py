@@ -6,6 +6,6 @@ model is from linear share one probe, `Linearisation.nonlinearity`.
 
 from .curvature import check_bounded, check_signs
 from .goodness import doubts_about_test
-from .linearity import near_limit
+from .limits import near_limit
 from .run import assess, quiet_doubts
 from .undetermined import degeneracies

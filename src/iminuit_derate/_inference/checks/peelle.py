@@ -93,7 +93,10 @@ def _fraction(component: Component, observed: Floats, prediction: Floats) -> flo
 
 
 def _left_by(values: Floats, shift: Floats, codes: Indices) -> tuple[Floats, float]:
-    """Return each block's best multiple of some values, and what is left of a shift."""
+    """Fit a shift as a multiple of some values, block by block.
+
+    Return each block's multiple, and the length of what is left of the shift.
+    """
     squares = np.bincount(codes, values**2)
     fractions = np.bincount(codes, values * shift) / np.where(squares, squares, 1)
     return fractions, float(np.linalg.norm(shift - fractions[codes] * values))

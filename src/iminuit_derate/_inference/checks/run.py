@@ -1,4 +1,4 @@
-"""An assessment together with every doubt that the fit raises."""
+"""Run every check on a fit."""
 
 from collections.abc import Iterator
 
@@ -10,11 +10,14 @@ from ..._warnings import Doubt
 from ..assessment import Assessment, assess_factors
 from ..gof import past_level
 from ..options import Options
+from .asymmetric import unsolved_sides
+from .changing_errors import changing_errors
 from .curvature import check_signs, doubts_about_costs
 from .double_counting import constrained_twice, merged_nuisances
 from .errors_in_x import large_errors_in_x
 from .goodness import doubts_about_test
-from .linearity import doubts_about_linearity
+from .limits import at_limits
+from .linearity import curved_profiles
 from .one_block import nothing_to_derate
 from .outside_inputs import outside_their_inputs
 from .peelle import peelle
@@ -26,13 +29,19 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
     """Derate a fit at its minimum, and note what is doubtful."""
     fit = assess_factors(problem, linear, options)
     check_signs(problem, linear)
-    factors = np.array(list(fit.factors.values()))
+    errordefs = np.full(len(fit.factors), fit.errordef)
+    if (problem.shares != 1).any():
+        # What only a block with a tiny share measures has a far smaller error.
+        errordefs = np.array(list(fit.factors.values()))
     return fit.with_doubts(
         [
             *nothing_to_derate(problem),
             *doubts_about_costs(problem, linear),
             *degeneracies(linear),
-            *doubts_about_linearity(problem, linear, fit.errordef, factors, options.cl),
+            *unsolved_sides(problem, linear),
+            *at_limits(problem, linear, errordefs),
+            *changing_errors(problem, linear, errordefs, options.cl),
+            *curved_profiles(problem, linear, errordefs, options.cl),
             *singular_ranges(fit),
             *peelle(fit),
             *large_errors_in_x(fit),

@@ -115,7 +115,12 @@ class Valley:
     def _leaves(
         self, reach: float, output: Floats | None, lowest: float, highest: float
     ) -> bool | None:
-        """Return whether the profile's rise is outside these ends, or may be above."""
+        """Return whether the profile's rise is outside the range from `lowest` to
+        `highest`.
+
+        `output` is the prediction on the straight valley, `reach` errors out. The
+        result is None if the model has no value near there.
+        """
         start = self._start(reach, output)
         if start is None:
             return None
