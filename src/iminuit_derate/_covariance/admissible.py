@@ -79,7 +79,7 @@ class Admissible:
 
     @cached_property
     def nesting(self) -> Nesting:
-        """The groups, taken apart."""
+        """The groups, split into cores by the two rules of `groups.py`."""
         return Nesting(self.groups)
 
     def variables_of(self, blocks: Indices) -> Indices:
@@ -92,9 +92,10 @@ class Admissible:
         return self.ties.times(np.eye(len(variables)), variables, assumed)
 
     def can_align(self, group: Group) -> bool:
-        """Return whether a group admits its middle plus δ times any correlations.
+        """Return whether all blocks of a group can follow each other as far as allowed.
 
-        Then all its blocks can follow each other as far as the margin δ allows.
+        With one margin δ, that is so if the middle plus δ times any correlations is
+        still a covariance. The worst case then has a closed form.
         """
         if not group.uniform or group.relaxed or group.ties is None:
             return group.uniform and not group.relaxed
@@ -127,7 +128,7 @@ class Admissible:
 
     @cached_property
     def unsettled(self) -> Indices:
-        """The variables of `open_blocks`, block after block."""
+        """The variables of `open_blocks`, whose correlations are open."""
         return self.variables_of(self.open_blocks)
 
     @cached_property

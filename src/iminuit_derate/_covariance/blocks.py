@@ -33,7 +33,11 @@ class BlockChi2(NamedTuple):
 
 
 def partition(knowledge: Knowledge) -> Labels:
-    """Return the largest sets of points that no component splits."""
+    """Return the blocks of a data set: the sets of points that no component splits.
+
+    Inside such a set every correlation is known, so its χ² has a known distribution.
+    Where components cut the points in different ways, a block is named by a tuple.
+    """
     components = [c for c in knowledge.components if not c.known]
     # The blocks of a source with known correlations only serve to state them.
     telling = [c for c in components if not (isinstance(c, Source) and c.is_complete)]
@@ -63,7 +67,7 @@ def all_blocks(terms: Sequence[Knowledge]) -> Labels:
 
 
 def block_weighting(coupling: Coupling) -> tuple[Weighting, Labels]:
-    """Return each block's weighting by its own covariance, and each row's block."""
+    """Return the weighting that whitens each block on its own, and each row's block."""
     admissible = coupling.admissible
     weighting = coupling.weighting
     codes, names = all_blocks(admissible.terms)

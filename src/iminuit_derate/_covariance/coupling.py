@@ -30,18 +30,26 @@ class Coupling:
         return cls(Admissible(terms), Weighting.joined([t.weighting for t in terms]))
 
     def like(self, other: "Coupling") -> "Coupling":
-        """Return the coupling of other rows of the same blocks, trusted as far."""
+        """Return another coupling of the same blocks, made opaque if this one is."""
         return replace(other, opaque=True) if self.opaque else other
 
     @property
     def orthogonal(self) -> bool:
-        """Whether T is: every point has its error from one untied block."""
+        """Whether T is an orthogonal matrix.
+
+        That is so if every point has its error from one block, and the fit assumes no
+        correlation between blocks.
+        """
         admissible = self.admissible
         square = admissible.variables == self.weighting.rank
         return square and not admissible.ties and not self.reweighted
 
     def loadings(self, directions: Floats) -> Floats:
-        """Return how much each variable moves the data along whitened directions."""
+        """Return Tᵀ u: how far each variable moves the whitened data along directions
+        u.
+
+        `directions` is rows × k, and the result is variables × k.
+        """
         loadings: Floats = self.admissible.transposed_root @ self.weighting.weights(
             directions
         )
@@ -66,7 +74,7 @@ class Coupling:
         return rows @ self.admissible.root_without_low_rank
 
     def cluster_rows(self) -> Iterator[tuple[Indices, Floats]]:
-        """Yield the remaining parts of T: some columns, and a dense block of them."""
+        """Yield T for each cluster: the variables that it uses, and their columns."""
         for cluster in self.weighting.clusters:
             if self.reweighted:  # few rows, over all points
                 rows = np.arange(self.weighting.rank)[:, None] == cluster.rows

@@ -22,14 +22,14 @@ EQUAL = 1 + 1e-9  # factors within this ratio differ by rounding
 
 
 class Redo(NamedTuple):
-    """What a fit was reweighted for, in a form that can go to a worker."""
+    """The target of a reweighting, so that each toy can choose its own weights."""
 
     target: Quantity | None
 
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """The factors of one linearised fit."""
+    """One linearised fit, with its worst-case factors and its doubts."""
 
     problem: Problem
     linear: Linearisation
@@ -119,7 +119,11 @@ class Assessment:
         return self.needed_for(names, cl, least=self.errordef)
 
     def needed_for(self, names: Sequence[str], cl: float, least: float = 0) -> float:
-        """Return the factor that their interval or contour needs, or else `least`."""
+        """Return the factor that an interval or a contour of some parameters needs.
+
+        It is never below `least`. It allows for other parameters that may end at a
+        limit within the level `cl`.
+        """
         if len(names) == 1:
             factor = max(least, self.factors[names[0]])
         else:
@@ -194,7 +198,11 @@ def _errordef(joint: WorstCase, own: dict[str, float]) -> tuple[float, str | Non
 def _goodness(
     problem: Problem, linear: Linearisation, options: Options
 ) -> tuple[GoodnessOfFit | None, TestData | None]:
-    """Return the goodness of fit, if there is one, and the data that it tests."""
+    """Return the goodness of fit, and the rows that it tests.
+
+    Both are None for a reweighted fit, and for a cost that has no χ² test. The first is
+    also None if no degree of freedom is left.
+    """
     if linear.coupling.reweighted or problem.why_untested(linear.parts):
         return None, None  # a reweighted fit takes that of the unweighted one
     design = linear.jacobian @ linear.response.T

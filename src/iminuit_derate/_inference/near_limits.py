@@ -18,10 +18,10 @@ _MOST_HELD = 4  # parameters; each subset of them costs a search
 def spaces_at_limits(
     linear: LinearFit, chosen: list[int], rise: float
 ) -> list[Space] | None:
-    """Return what `chosen` measure, for each set of others that may be at a limit.
+    """Return the spaces that `chosen` measure, if others end at their limits.
 
-    Those are the parameters whose limit the region of this Δχ² reaches. The result is
-    None if they are too many to try every set.
+    There is one for each set of the parameters whose limit a Δχ² of `rise` reaches. The
+    result is None if those are too many to try every set.
     """
     reaches = ~linear.undetermined & (linear.point.room < rise**0.5 * linear.errors)
     limited = [i for i in np.flatnonzero(reaches).tolist() if i not in chosen]

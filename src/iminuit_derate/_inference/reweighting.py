@@ -132,7 +132,10 @@ def _poi_directions(
 
 
 def _nearby(fit: Assessment, target: Quantity | None) -> list[list[Nearby]]:
-    """Return the Jacobian on both sides in each direction, unless it is constant."""
+    """Return the Jacobian a few errors away, on both sides in each direction.
+
+    The list is empty if the Jacobian and the target are the same everywhere.
+    """
     plain, linear = fit.problem, fit.linear
     rank = len(linear.response)
     units: Floats = np.eye(rank)
@@ -254,7 +257,7 @@ class _WithBestWeights:
 
 
 def _spread(fit: Assessment, linear: Linearisation, target: Quantity | None) -> float:
-    """Return the logarithm of what reweighting is to make small."""
+    """Return the logarithm of the error, or of the volume, that is to be made small."""
     target = fit.poi[0] if target is None and len(fit.poi) == 1 else target
     if target is not None:
         return float(np.log(worst_errors(linear, estimates(linear, target))).item())
@@ -277,7 +280,11 @@ def _agree(
 
 
 def _widened(trial: Assessment, count: int) -> Weighting:
-    """Loosen all rows but the first `count`, so that errordef covers each parameter."""
+    """Return the weighting with wider errors for all that is not of interest.
+
+    The first `count` rows are of interest. The others are loosened until errordef
+    covers each parameter's own factor too.
+    """
     linear = trial.linear
     rows = trial.problem.weighting.clusters[0].whitener.copy()
     parts = np.square(linear.basis @ unit_columns(linear.response)[0])

@@ -50,7 +50,14 @@ class Propagated(_Pair):
 
 
 class Derating(Facade[Assessment], Displayed):
-    """What unknown correlations can do to one fit."""
+    """What unknown correlations can do to one fit.
+
+    Examples
+    --------
+    >>> derating = average([10.2, 10.8, 10.5], 0.3).derating
+    >>> round(derating.factors["mean"], 2), derating.gof.ndof
+    (3.0, 2)
+    """
 
     def __init__(self, fit: Assessment) -> None:
         super().__init__(fit)

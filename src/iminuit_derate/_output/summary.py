@@ -20,6 +20,12 @@ class Summary(Displayed):
 
     All its properties are copies. A parameter that the data do not determine has an
     infinite error, and a fixed one has only a value.
+
+    Examples
+    --------
+    >>> summary = average([10.2, 10.8], 0.3).summary()
+    >>> round(summary.values["mean"], 2), round(summary.errors["mean"], 2)
+    (10.5, 0.3)
     """
 
     _inner: Result

@@ -20,7 +20,11 @@ class Move(NamedTuple):
     number: int = 0
 
     def next(self, wanted: Floats) -> Move:
-        """Return the next move. Near a sharp peak, whole ones would swing for ever."""
+        """Return the next move, given how far this pass wants to go.
+
+        Near a sharp peak, whole moves would swing to and fro for ever. So after the
+        first few, the secant rule shortens them.
+        """
         if self.number < _WHOLE_MOVES:
             return Move(wanted, 1.0, self.number + 1)
         ratio = np.divide(wanted, self.wanted, 0 * wanted, where=self.wanted != 0)
@@ -47,7 +51,7 @@ class XResponse(NamedTuple):
         return np.asarray(np.clip(self._unlimited(values), -self.reach, self.reach))
 
     def derivatives(self, values: Floats, slopes: Floats) -> Floats:
-        """Return those of slopes × shifts, a row per parameter."""
+        """Return the derivatives of Σ slopes × shifts: parameters × points."""
         is_free = np.abs(self._unlimited(values)) < self.reach
         return np.asarray(np.einsum("aip,ai->pi", self.rates, slopes * is_free))
 

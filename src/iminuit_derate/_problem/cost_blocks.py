@@ -75,7 +75,11 @@ class CostBlocks(Term):
         return None
 
     def tested(self, rows: TestRows, parts: Floats) -> TestRows:
-        """Return each block padded with zeros to its number of points."""
+        """Return rows that have each block's χ² and number of data points.
+
+        A test needs only the length of a block's residuals, so the first row holds it
+        all. The Jacobian is padded with zeros.
+        """
         assert self.ndata is not None
         names = self.part_names
         # Each block's strongest directions come first.
@@ -166,7 +170,10 @@ def _sizes(ndata: Indices, curvatures: Floats, groups: Indices) -> Indices:
 
 
 def unit_errors(knowledge: Knowledge, codes: Indices) -> Knowledge:
-    """Return the same blocks and groups, with a point of error 1 for each code."""
+    """Return the blocks and groups of a function, for rows that each have the error 1.
+
+    `codes` has the block of each row.
+    """
     (component,) = knowledge.components
     blocks = Labels(codes, component.blocks.names)
     ones, points = np.ones(len(codes)), np.arange(len(codes))

@@ -32,14 +32,18 @@ _REACH = 10  # errors of x
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FollowingResiduals(Residuals):
-    """Such points, with the prediction and its slopes frozen."""
+    """Residuals whose errors follow the model, frozen at one prediction."""
 
     model: Straightened
     last_move: Move
     is_pointwise: bool = False  # whether it was seen that each point has only its own x
 
     def _along_x(self, moves: Callable[[Any], Floats]) -> Floats:
-        """Return shifts of x, given the residuals that chosen components cause."""
+        """Turn residuals that errors of x cause into shifts of x, a row per coordinate.
+
+        `moves` takes a flag for each component, and returns the residuals from those.
+        Dividing by the model's slope gives the shift.
+        """
         axes = np.array(
             [-1 if c.axis is None else c.axis for c in self.errors.components]
         )
@@ -54,7 +58,10 @@ class FollowingResiduals(Residuals):
         return shifts
 
     def _adjustment(self, residuals: Floats, among: Flags | bool = True) -> Floats:
-        """Return the shifts of x that explain their share of some residuals."""
+        """Return V_x f′ V⁻¹ r: the shifts of x that explain their share of residuals r.
+
+        `among` can limit that to some components.
+        """
         errors = self.errors
         weights = errors.weighting.weights(errors.weighting.whiten(residuals))
         return self._along_x(lambda chosen: errors.share(chosen & among, weights))

@@ -17,7 +17,10 @@ _FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be t
 
 
 class Unscaled(NamedTuple):
-    """A data set before its errors are scaled."""
+    """A data set whose errors are still fractions, or errors of x.
+
+    `scaled` turns them into errors of the residuals, for one prediction and its slopes.
+    """
 
     x: Floats  # a row per coordinate
     knowledge: Knowledge
@@ -68,7 +71,10 @@ class Unscaled(NamedTuple):
         slopes: Floats,
         x_response: XResponse | None = None,
     ) -> dict[str, Any]:
-        """Return the fields of a term that depend on where it is frozen."""
+        """Return the fields of a `FollowingResiduals` whose errors are frozen here.
+
+        `adjusted` is x̂ and `slopes` is f′, each with a row per coordinate.
+        """
         least = _FLAT * np.abs(slopes).max(1, keepdims=True)
         slopes = np.where(np.abs(slopes) < least, least, slopes)
         model = Straightened(self, adjusted, slopes, x_response)
@@ -80,7 +86,11 @@ class Unscaled(NamedTuple):
         }
 
     def first_guess(self, observed: Floats, values: Floats) -> dict[str, Any]:
-        """Return those fields for a first pass, from values that may be far off."""
+        """Return the same fields for a first pass, from values that may be far off.
+
+        The data stand in for the prediction. A point that would have no error gets a
+        typical one.
+        """
         centre = value_at(lambda at: self.model(at, values), self.x)
         slopes = np.nan_to_num(self.slopes(self.x, values, centre))
         lacking = self.scaled(self.x, observed, slopes).total == 0

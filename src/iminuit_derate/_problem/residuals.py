@@ -86,5 +86,8 @@ def kept(
     otherwise: Floats,
     values: Floats,
 ) -> Floats:
-    """Return some entries of a function's output. It is not called for none."""
+    """Return a function's output where `chosen`, and `otherwise` elsewhere.
+
+    If nothing is chosen, the function is not called.
+    """
     return np.where(chosen, function(values), otherwise) if chosen.any() else otherwise

@@ -17,7 +17,7 @@ from .point import WrongShape
 
 
 class TestRows(NamedTuple):
-    """A term as linear data."""
+    """A term as linear data for a χ² test: errors, residuals and a Jacobian."""
 
     errors: Factorisation
     residuals: Floats
@@ -28,7 +28,7 @@ class TestRows(NamedTuple):
 
 
 class Inherited(NamedTuple):
-    """What a term that comes from an earlier fit brings along."""
+    """What a term that comes from an earlier fit brings along from that fit."""
 
     parameters: tuple[str, ...] = ()
     unsure: tuple[str, ...] = ()  # those that may have been its own nuisance parameters
@@ -109,7 +109,10 @@ class Term(ABC):
 
     @abstractmethod
     def only(self, rows: Flags) -> Term:
-        """Return the term in which all other rows, in whole blocks, fit perfectly."""
+        """Return the term in which only some rows count: the others fit perfectly.
+
+        `rows` has a flag for each row, and must choose whole blocks.
+        """
 
     @abstractmethod
     def why_untested(self, parts: Floats) -> str | None:
@@ -117,7 +120,12 @@ class Term(ABC):
 
     @abstractmethod
     def tested(self, rows: TestRows, parts: Floats) -> TestRows:
-        """Return its rows for a χ² test, given those of the linear fit."""
+        """Return its rows for a χ² test, given its rows in the linear fit and its
+        `parts`.
+
+        For residuals these are the same. A block of costs gets as many as it has data
+        points.
+        """
 
     @property
     @abstractmethod
@@ -126,7 +134,11 @@ class Term(ABC):
 
     @abstractmethod
     def sources(self, components: list[str], blocks: list[str]) -> list[list[str]]:
-        """Return the budget's row for each component, or for each of its blocks."""
+        """Return the names of its rows in the error budget, as a list for each
+        component.
+
+        A list has one name for the whole component, or one for each of its blocks.
+        """
 
     @abstractmethod
     def drawn(self, prediction: Floats) -> Drawn | None:
@@ -134,7 +146,11 @@ class Term(ABC):
 
     @abstractmethod
     def toy(self, values: Floats, variables: Floats) -> Term:
-        """Return the term with data drawn at these values, given its errors' ξ."""
+        """Return the term with pseudo-data, for these true parameter values.
+
+        `variables` is ξ, a draw of the variables of its errors, so that the noise is L
+        ξ.
+        """
 
     @property
     def follows_model(self) -> bool:
@@ -143,7 +159,7 @@ class Term(ABC):
 
     @abstractmethod
     def updated(self, values: Floats) -> Term:
-        """Return the term with such errors frozen anew, at these values."""
+        """Return the term with errors that follow the model frozen at these values."""
 
     @abstractmethod
     def assumptions(self, is_tested: bool) -> list[str]:
@@ -152,15 +168,16 @@ class Term(ABC):
     # Only a term with errors in x has more to say to these two.
 
     def with_moving_x(self, values: Floats, jacobian: Floats) -> Term:
-        """Return the term whose adjusted x follow the parameters from these values.
+        """Return the term whose adjusted x follow the parameters, from these values on.
 
-        `jacobian` has a column per argument.
+        `jacobian` is rows × its own parameters. See `XResponse` for the reason.
         """
         return self
 
     def with_scattered_x(self, side: int) -> Term:
-        """Return the term with each adjusted x one of its own errors away, or itself.
+        """Return the term with each adjusted x moved by its own error, or else itself.
 
-        The directions are random but fixed, and `side` is ±1 for either end.
+        The check of large errors in x uses this. The directions are random but fixed,
+        and `side` is ±1 for either end.
         """
         return self

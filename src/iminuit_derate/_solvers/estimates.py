@@ -23,7 +23,10 @@ _SEED = 241022333
 
 
 class Estimates(NamedTuple):
-    """The elements of a quantity, with a column or an entry each."""
+    """A quantity of k elements, as linear functions of the free parameters.
+
+    `slopes` is free parameters × k, and `units` is basis × k.
+    """
 
     value: Floats  # in the quantity's own shape
     slopes: Floats  # by the free parameters
@@ -69,7 +72,7 @@ def estimates(linear: LinearFit, quantity: Quantity) -> Estimates:
 
 
 def of_slopes(linear: LinearFit, value: Floats, slopes: Floats) -> Estimates:
-    """Return the estimates that have these columns of derivatives."""
+    """Return the estimates of a quantity, given its value and its derivatives."""
     scaled = unit_columns(slopes / np.where(linear.dead, 1, linear.lengths)[:, None])[0]
     unseen = np.linalg.norm(linear.blind @ scaled, axis=0) > UNSEEN
     undetermined = unseen | slopes[linear.dead].any(0)
@@ -89,9 +92,11 @@ def _departures(
     slopes: Floats,
     noise: Floats,
 ) -> tuple[Floats, Floats]:
-    """Return the steps that rows of noise cause, and what the slopes miss of each.
+    """Return how a function departs from its tangent, at some trial points.
 
-    Steps end at the limits. Where the function has no value, its row is NaN.
+    Each row of `noise` is one point, in errors along the basis. The results are the
+    steps of the free parameters, which end at the limits, and the departures. Where the
+    function has no value, those are NaN.
     """
     point = linear.point
     steps = np.empty((len(noise), len(point.free)))

@@ -15,7 +15,7 @@ from .hessians import FLAT, Curvatures
 
 
 class HessianRows(NamedTuple):
-    """What the points that stand in for blocks of costs have, block after block."""
+    """The rows that stand for blocks of costs in the linear fit, block after block."""
 
     jacobian: Floats
     residuals: Floats
@@ -28,7 +28,11 @@ class HessianRows(NamedTuple):
 
 
 def as_rows(problem: Problem, found: Curvatures) -> HessianRows:
-    """Return the Jacobian and the residuals that imitate these blocks."""
+    """Return a Jacobian and residuals with the Hessians and gradients of some blocks.
+
+    Each block's Jacobian is a root R of its Hessian, and its residuals r solve Rᵀ r =
+    -∇c / 2 as far as they can.
+    """
     frame = found.frame
     hessians = frame.T @ found.hessians @ frame
     values, vectors = np.linalg.eigh(hessians)

@@ -82,7 +82,10 @@ def hessians_at(problem: Problem, point: Point, step: float) -> Floats:
 
 
 def absolute(hessians: Floats, frame: Floats) -> Floats:
-    """Return Hessians with the absolute values of their eigenvalues in a frame."""
+    """Return the Hessians with each negative curvature made positive.
+
+    Eigenvalues depend on the units, so they are taken in `frame`.
+    """
     values, vectors = np.linalg.eigh(frame.T @ hessians @ frame)
     back = np.linalg.inv(frame).T @ vectors
     return np.asarray((back * np.abs(values)[..., None, :]) @ back.swapaxes(-1, -2))
@@ -107,7 +110,11 @@ def _first_frame(problem: Problem, point: Point) -> Floats:
 def _settled(
     problem: Problem, point: Point, known: Floats, frame: Floats, step: float
 ) -> Curvatures:
-    """Return the derivatives at one step size, in a frame that agrees with them."""
+    """Return the derivatives at one step size, in a frame that agrees with them.
+
+    A frame has a column per free parameter: steps that each raise the χ² by about 1. It
+    is renewed from the Hessians found in it, until those are near the unit matrix.
+    """
     for done in range(1, _MOST_ROUNDS + 1):
         stencils = [
             _term(problem, t, point, frame, step) for t in problem.terms if t.part_names
@@ -178,7 +185,11 @@ def _term(
 
 
 def _own_axes(rows: Floats, point: Point, step: float) -> Floats:
-    """Return steps of one error in some parameters, given their rows of the frame."""
+    """Return steps of one error for a function that takes only some parameters.
+
+    `rows` are those parameters' rows of the frame. The result is square, with a column
+    per step.
+    """
     scale = unit_columns(rows.T)[1]
     axes = np.asarray(np.linalg.qr((rows / scale[:, None]).T, "r")).T * scale[:, None]
     # Where limits are closer together than the steps reach, they act as a constraint.

@@ -65,7 +65,10 @@ class LinearFit:
         return np.where(np.eye(unit.shape[1]), 1, unit.T @ unit)
 
     def with_steps(self, values: Floats) -> Point:
-        """Return a point at other values, with these errors as its step sizes."""
+        """Return the point of this fit at other values.
+
+        Its errors, which set the steps of derivatives, are those of this fit.
+        """
         errors = self.point.errors.copy()
         free = self.point.free
         errors[free] = np.where(self.undetermined, errors[free], self.errors)
@@ -75,13 +78,17 @@ class LinearFit:
         return self.point._replace(values=values, errors=errors)
 
     def directions(self, chosen: list[int]) -> Floats:
-        """Return an orthonormal basis of the noise that moves these parameters."""
+        """Return the whitened directions in which noise moves some free parameters.
+
+        The result is rows × k, with orthonormal columns. These are the space of their
+        Δχ².
+        """
         if len(chosen) == len(self.lengths):
             return self.basis
         return self.basis @ orthonormal_basis(self.response[:, chosen])
 
     def directions_given(self, chosen: list[int], held: list[int]) -> Floats:
-        """Return the same for a fit in which the parameters `held` cannot move."""
+        """Return `directions` for a fit in which the parameters `held` are fixed."""
         frozen = orthonormal_basis(self.response[:, held])
         moving = unit_columns(self.response[:, chosen])[0]
         return self.basis @ orthonormal_basis(moving - frozen @ (frozen.T @ moving))

@@ -55,18 +55,22 @@ class Linearisation(LinearFit):
 
     @property
     def goal(self) -> Floats:
-        """The part of the pulls that a step can remove, along the basis."""
+        """Uᵀ times the pulls: the part of them that a step can remove."""
         return np.asarray(self.pulls @ self.basis + self.other_goal)
 
     def nonlinearity(self, problem: Problem, step: Floats) -> float:
-        """Return how many errors the model is from this line, after a step."""
+        """Return by how many errors the model misses this linear one, after a step.
+
+        This is the one probe of linearity, and takes one call. `step` moves the free
+        parameters. Where the model has no value, the result is infinite.
+        """
         output = attempt(problem.predict, self.point.moved(step))
         return self.nonlinearity_of(problem, step, output)
 
     def nonlinearity_of(
         self, problem: Problem, step: Floats, output: Floats | None
     ) -> float:
-        """Return the same, given the prediction there."""
+        """Return `nonlinearity`, given the prediction after the step."""
         values = self.point.moved(step)
         step = (values - self.point.values)[self.point.free]
         if output is None:
@@ -129,7 +133,12 @@ def without_parts(
 
 
 def _by_jacobian(problem: Problem, point: Point, rough: bool) -> Linearisation:
-    """Differentiate the prediction at a point."""
+    """Differentiate the prediction at a point.
+
+    Small steps come first. If the model turns out to be rough, wide ones replace them.
+    If the parameters are so correlated that the derivatives' errors matter, they are
+    refined.
+    """
     centre = problem.checked_prediction(point.values)
     weighting = problem.weighting
     derive = partial(differentiate, problem.predict, point, centre, weighting.norm)
@@ -195,7 +204,7 @@ def with_gradient(
 def weighted_as(
     problem: Problem, linear: Linearisation, tolerance: float = 0
 ) -> Linearisation:
-    """Return the decomposition of a Jacobian under a problem's weights."""
+    """Return a linearisation under another problem's weights, with no model call."""
     new = _decompose(
         problem,
         linear.point,

@@ -20,7 +20,7 @@ _MOST_UPDATES = 30  # of the adjusted x alone
 
 
 class Pass(NamedTuple):
-    """The outcome of one pass."""
+    """The outcome of one pass: weights that were frozen, and the fit with them."""
 
     problem: Problem  # with the weights of that pass
     values: Floats  # of all parameters, where it ended
@@ -44,7 +44,7 @@ def refit_until_settled(
 
 
 def settle(plain: Problem, start: Point) -> Pass:
-    """Return the ordinary fit that gives back the errors that it was made with."""
+    """Return the fit whose errors are frozen at its own best fit."""
     return refit_until_settled(plain, start.values, _OneStep(start), _MOST_PASSES)
 
 

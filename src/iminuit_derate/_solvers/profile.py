@@ -47,7 +47,11 @@ class Profile:
     scanned: list[int]  # among the free parameters
 
     def _pulls(self, offset: Floats) -> Floats:
-        """Return the least whitened noise that moves the scanned parameters so far."""
+        """Return the shortest offset along the basis that moves the scanned parameters
+        so.
+
+        Its square is the Δχ² of a linear model, and it leads to that model's profile.
+        """
         unit, errors = unit_columns(self.linear.response[:, self.scanned])
         wanted = offset / np.where(errors, errors, np.inf)
         return np.linalg.lstsq(unit.T, wanted, None)[0]
@@ -58,9 +62,10 @@ class Profile:
         return float(pulls @ pulls)
 
     def easing(self, offset: Floats, values: Floats) -> float:
-        """Return the part of a rise that is left with the errors at other values.
+        """Return the factor on a Δχ² if the errors are taken at other values.
 
-        That is less than 1 only if they follow the model, and are larger there.
+        It is less than 1 only if they follow the model, and are larger at `values`. It
+        comes from the linear fit, with the errors of there and of here.
         """
         plain = self.problem.unweighted or self.problem
         if not plain.follows_model or not offset.any():
@@ -122,7 +127,12 @@ class Profile:
         return ProfilePoint(end.chi2 - linear.chi2, found, end.point.values)
 
     def crossing(self, guess: Floats, level: float) -> Crossing:
-        """Return where Δχ² reaches `level`, on the ray through a parabolic `guess`."""
+        """Return where Δχ² reaches `level`, along the ray from the best fit through
+        `guess`.
+
+        `guess` is an offset of the scanned parameters, such as the end of a parabolic
+        interval.
+        """
         room = self.linear.point.to_limits[self.scanned]
         with np.errstate(divide="ignore", invalid="ignore"):
             reach = np.where(guess > 0, room[:, 1], room[:, 0]) / guess

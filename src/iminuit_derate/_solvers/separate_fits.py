@@ -53,7 +53,10 @@ class SeparateFits:
         self._last: list[tuple[bytes, Floats | None]] = [(b"", None)] * len(chosen)
 
     def whitened(self, slopes: Floats, prediction: Floats | None = None) -> Floats:
-        """Return how slopes of the prediction change the pulls, at the fit or there."""
+        """Return how the pulls change with slopes of the prediction.
+
+        Asymmetric errors take their side from `prediction`, by default the joint fit's.
+        """
         prediction = self.linear.prediction if prediction is None else prediction
         stretched = self.problem.stretched(prediction, slopes)
         return self.problem.weighting.whiten(stretched)

@@ -51,7 +51,7 @@ class Group:
         return as_square(self.margins, len(self.blocks))
 
     def partners(self) -> Floats:
-        """Return how many blocks each may follow fully, itself included."""
+        """Return 1 + Σ_b δ_ab for each block a: how far its variance can grow."""
         if isinstance(self.margins, np.ndarray):
             return np.asarray(1 + self.margins.sum(1))
         return np.full(len(self.blocks), 1 + self.margins * (len(self.blocks) - 1))
@@ -271,7 +271,7 @@ class Nesting:
         return others
 
     def _add(self, group: Group) -> slice:
-        """Take a group apart, and return the run of cores that it became."""
+        """Split a group into cores, and return the slice of `cores` that it became."""
         first = len(self.cores)
         if group.uniform:
             self.cores.append(group)

@@ -73,6 +73,14 @@ class Covariance(Facade[Declaration]):
     If a matrix has both numbers and NaN between blocks, the NaN stay unknown.
 
     Values are checked when they are used, since a mask may hide bad ones.
+
+    Examples
+    --------
+    >>> stat = Covariance.known([0.3, 0.3])
+    >>> scale = Covariance.source([0.4, 0.4], correlation=(0.5, 1), name="scale")
+    >>> m = average([10.2, 10.9], stat + scale)
+    >>> round(m.derating.errors["mean"], 2)
+    0.45
     """
 
     __array_ufunc__ = None  # array + Covariance must not add element by element

@@ -168,7 +168,7 @@ def _blocks_of_pattern(unknown: Flags, usable: Flags, apart: Indices) -> Labels:
 
 
 def _refined(given: Labels, parts: Labels) -> Labels:
-    """Name parts of blocks after their block, with a number if it has several."""
+    """Return names for the pieces that blocks were split into: "A (1)", "A (2)"."""
     owners = given.codes[renumber(parts.codes)[1]]
     names = [given.names[owner] for owner in owners]
     for siblings in members(owners):

@@ -213,7 +213,11 @@ def _within_groups(
 def _merge_identical(
     component: Source, low: Floats, high: Floats, unknown: Flags
 ) -> tuple[Source, Floats, Floats, Flags]:
-    """Make one block of those with correlation ±1, which are one and the same error."""
+    """Make one block of those with correlation ±1, which are one and the same error.
+
+    The matrices are blocks × blocks, before and after. A merged block gets the tightest
+    of its members' ranges.
+    """
     identical = (low == 1) | (high == -1)
     sets = connected(identical)
     if len(sets) == len(low) or (low == high).all():

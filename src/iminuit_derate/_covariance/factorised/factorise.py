@@ -54,7 +54,10 @@ class Factorisation(NamedTuple):
     announced: set[Doubt]  # those of them that have had their warning
 
     def share(self, components: Flags, weights: Floats) -> Floats:
-        """Return the assumed covariance of some components, times a vector."""
+        """Return V_s w: the assumed covariance of some components, times weights.
+
+        `components` has a flag for each, and `weights` a number for each point.
+        """
         loadings = (self.root.T @ weights) * components[self.owner]
         variables = np.arange(len(loadings))
         tied = Ties(self.ties, self.sizes).times(loadings, variables, assumed=True)
@@ -142,7 +145,12 @@ def factorise(knowledge: Knowledge) -> Factorisation:
 
 
 class _Roots:
-    """The roots of all components, and what they leave for the whitener to do."""
+    """The root of each component, and what is left to do for the whitener.
+
+    A block whose points have no other error is inverted on its own. Where several roots
+    cover a point, their covariances must be added first, so those points are only
+    noted.
+    """
 
     def __init__(
         self, components: Sequence[Component], is_low_rank: list[bool], threshold: float
@@ -218,7 +226,10 @@ class _Roots:
     def _piece(
         self, component: Component, points: Indices, rho: Floats, name: str, tied: bool
     ) -> Piece:
-        """Return the root of some points' known correlations."""
+        """Return the root of some points whose correlations `rho` are known.
+
+        If nothing else adds to their errors, its inverse is their whitener.
+        """
         alone = not (tied or self.shared[points].any())
         threshold = self.threshold if alone else None
         root, inverse = root_and_inverse(
@@ -249,7 +260,11 @@ class _Roots:
 
 
 def weighting_of(pieces: list[Piece], sigma: Floats) -> Weighting:
-    """Return W with a row for each point outside the pieces, and then theirs."""
+    """Return the weighting of points with errors `sigma`, of which some are correlated.
+
+    Each piece is the whitener of some correlated points. Every other point gets the row
+    1 / σ, and those rows come first.
+    """
     lone = np.ones(len(sigma), bool)
     for points, _ in pieces:
         lone[points] = False
@@ -263,7 +278,7 @@ def weighting_of(pieces: list[Piece], sigma: Floats) -> Weighting:
 
 
 def _merge(blocks: list[tuple[Indices, str]], size: int) -> list[tuple[Indices, str]]:
-    """Join blocks of different components that share points."""
+    """Return the sets of points that overlapping blocks link, each with a name."""
     if not blocks:
         return []
     counts = np.array([len(points) for points, _ in blocks])

@@ -25,7 +25,7 @@ class ResidualMap:
         return d
 
     def real(self, e: Floats) -> Floats:
-        """Return the d that counts as this much."""
+        """Return the real difference d that counts as the symmetric one e."""
         return e
 
     def stretched(self, d: Floats, slopes: Floats) -> Floats:
@@ -33,7 +33,7 @@ class ResidualMap:
         return slopes
 
     def pulled_back(self, d: Floats, weights: Floats) -> Floats:
-        """Return the weights of the real differences, given those of e."""
+        """Return (∂e/∂d)ᵀ w: the weights of the real differences, given those of e."""
         return weights
 
     def is_solved(self, d: Floats) -> bool:

@@ -24,7 +24,11 @@ class Piece(NamedTuple):
 
 
 class Root(NamedTuple):
-    """Variables that each move one point, then pieces with a row per variable."""
+    """The columns of L that belong to one component.
+
+    An uncorrelated point has a variable of its own, and is listed in `points` with its
+    error in `values`. Correlated points form `pieces`, each with a row per variable.
+    """
 
     points: Indices
     values: Floats
@@ -46,7 +50,7 @@ class Root(NamedTuple):
         )
 
     def dense(self, points: Indices) -> Floats:
-        """Return a row per variable of the blocks that these sorted points form."""
+        """Return Lᵀ for some whole blocks: their variables × their sorted `points`."""
         lone = np.isin(self.points, points)
         inside = [piece for piece in self.pieces if piece.points[0] in points]
         rows = stack(self.points[lone], self.values[lone], inside, points[-1] + 1)
@@ -136,7 +140,11 @@ def root_and_inverse(
 def stack(
     points: Indices, values: Floats, pieces: Sequence[Piece], width: int
 ) -> Sparse:
-    """Return rows with one value each, followed by the rows of dense pieces."""
+    """Return a sparse matrix of `width` columns.
+
+    Its first rows each have one of `values`, in the column of one of `points`. The rows
+    of the dense pieces follow.
+    """
     lengths = [np.ones(len(points), int)]
     lengths += [np.full(len(matrix), len(inside)) for inside, matrix in pieces]
     ends = np.r_[0, np.cumsum(np.concatenate(lengths))]

@@ -37,7 +37,7 @@ class _Share(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SharedSides(ResidualMap):
-    """The points of one cluster."""
+    """The map for a cluster of correlated points with asymmetric errors."""
 
     shares: list[_Share]
     total: Floats  # each point's error
@@ -167,7 +167,11 @@ def _shares(
     matrices: Sequence[Floats],
     rule: str,
 ) -> list[_Share]:
-    """Return the components with two sides. Each point's own errors count as one."""
+    """Return each component that has two sides, with its share V_s V⁻¹ of a residual.
+
+    The errors that belong to one point alone are added up first, and count as one
+    component.
+    """
     inverse = cluster.whitener.T @ cluster.whitener
     parts = []
     own_bars = np.zeros((2, len(inverse)))

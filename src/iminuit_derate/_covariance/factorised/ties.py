@@ -19,7 +19,10 @@ _BLAMED = 0.02  # of the largest part in a conflict: smaller ones are not named
 
 
 class Tie(NamedTuple):
-    """Correlations over the variables of some blocks, block after block."""
+    """Blocks between which the fit assumes correlations. That is all a *tie* means.
+
+    Both matrices have a row for each variable of those blocks, block after block.
+    """
 
     blocks: Indices
     middle: Floats  # of the ranges; zero where unknown
@@ -42,7 +45,7 @@ class Ties:
         return bool(self.ties)
 
     def among(self, variables: Indices) -> Iterator[tuple[Indices, Tie]]:
-        """Yield the ties among some variables, each with its positions in them."""
+        """Yield each tie that some variables hold, and where its own are among them."""
         if self.ties:
             position = np.empty(len(self._of_variable), int)
             position[variables] = np.arange(len(variables))
@@ -52,7 +55,10 @@ class Ties:
     def times(
         self, loadings: Floats, variables: Indices, assumed: bool = False
     ) -> Floats:
-        """Return the middle or assumed correlations times a row per variable."""
+        """Return C x, for the middle or the assumed correlations C of some variables.
+
+        `loadings` is x, with a row for each of `variables`. Those must hold whole ties.
+        """
         product = loadings.copy() if self.ties else loadings
         for at, tie in self.among(variables):
             product[at] = (tie.assumed if assumed else tie.middle) @ loadings[at]
@@ -83,7 +89,12 @@ def is_settled(component: Component, blocks: Indices) -> bool:
 def find_tie(
     component: Component, root: Root, blocks: Indices, doubts: list[Doubt]
 ) -> Tie:
-    """Return what is assumed about tied blocks, or refuse what is said about them."""
+    """Return the correlations that the fit assumes between some blocks.
+
+    That is the middle of the ranges, with unstated pairs filled in for the largest
+    determinant. If that is no covariance, or a singular one, another is sought within
+    the ranges. If none exists, the input is refused.
+    """
     sizes = np.bincount(root.owners, minlength=blocks.max() + 1)[blocks]
     given = component.correlation.among(blocks)
     if isinstance(component, Source):
@@ -137,7 +148,10 @@ def find_tie(
 def _whitened(
     component: Component, root: Root, blocks: Indices, sizes: Indices
 ) -> Floats:
-    """Return the correlations of the variables that give a matrix's entries."""
+    """Return the correlations C of the variables that give a matrix's entries.
+
+    With V = L C Lᵀ, that is L⁻¹ V L⁻ᵀ, with the inverse taken block by block.
+    """
     points, rho = given_correlations(component, blocks)
     rows = root.dense(points) / component.sigma[points]
     inverse = np.zeros_like(rows)

@@ -222,7 +222,11 @@ def is_current(m: Minuit) -> bool:
 
 
 def reconnect(m: Minuit) -> None:
-    """Make a copy as current as its original, which iminuit 2.30 does not do."""
+    """Make a copied fit count as unmodified if its original was.
+
+    iminuit tells that by the identity of two objects, which version 2.30 loses in a
+    copy.
+    """
     if m._fmin is not None and m._fmin._src.state == m._last_state:
         m._last_state = m._fmin._src.state
 

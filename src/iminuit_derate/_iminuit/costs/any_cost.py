@@ -50,4 +50,12 @@ class DeratedCost(FittableCost, FunctionCost):
     Each block must be a proper χ² or log-likelihood of its own data, with its own pull
     terms. The factors come from each block's Hessian at the best fit, so they hold as
     the errors become small. Two terms of a sum are two blocks, even with one label.
+
+    Examples
+    --------
+    >>> def chi2(mu):
+    ...     return {"A": ((mu - 1.0) / 0.3) ** 2, "B": ((mu - 1.2) / 0.3) ** 2}
+    >>> m = DeratedCost(chi2, ndata=2, saturated=0).fit(mu=1)
+    >>> round(m.derating.errors["mu"], 2)
+    0.3
     """

@@ -50,6 +50,13 @@ class DeratedConstraint(FittableCost, Cost):
         unknown. It cannot be given beside a matrix or a `Covariance`.
     name : str, optional
         For messages and the error budget.
+
+    Examples
+    --------
+    >>> prior = DeratedConstraint(["s", "t"], 0, 1, correlation=(0, 0.5))
+    >>> m = prior.fit(s=0, t=0)
+    >>> round(m.derating.propagate(lambda s, t: s + t).error ** 2, 2)
+    3.0
     """
 
     _inner: Constraint

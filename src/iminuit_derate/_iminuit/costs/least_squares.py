@@ -59,6 +59,16 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         A robust loss is refused.
     verbose, grad, name : optional
         As for ``LeastSquares``.
+
+    Examples
+    --------
+    >>> def line(x, a, b):
+    ...     return a + b * x
+    >>> x, y = [0, 1, 0, 1], [1.0, 3.1, 1.2, 2.9]
+    >>> cost = DeratedLeastSquares(x, y, 0.2, line, blocks=["A", "A", "B", "B"])
+    >>> m = cost.fit(a=0, b=1)
+    >>> round(m.derating.errors["a"], 2)  # 0.14 if A and B were independent
+    0.2
     """
 
     _inner: Dataset

@@ -19,7 +19,11 @@ _ANY_DIRECTION = 0.7  # the least for any combination of parameters
 
 
 def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
-    """Return the assessment with Minuit's errors, or the Jacobian's in their place."""
+    """Return the assessment with Minuit's errors, or the Jacobian's in their place.
+
+    The Jacobian's are used if Minuit has no covariance that can be trusted, or one that
+    is too small in some direction.
+    """
     linear = fit.linear
     if not len(linear.point.free):
         return fit

@@ -33,7 +33,12 @@ _FINE = 0.02  # of the steps to a nearby point, for a derivative there
 def confirmed(
     m: iminuit.Minuit, problem: Problem, options: Options, persists: bool
 ) -> Assessment | None:
-    """Return the assessment at the true minimum, and move the fit there if need be."""
+    """Return the assessment at the true minimum, and move the fit there if need be.
+
+    A Gauss-Newton step tells whether Minuit has reached it. The result is None if there
+    is no minimum to derate. A fit that Minuit calls invalid is carried on only if it
+    `persists`.
+    """
     if not adapter.is_current(m) or not (m.valid or m.nfit):
         return None
     check_bounded(problem, np.array(m.values), m.fval)
@@ -86,7 +91,7 @@ def confirmed(
 
 
 def set_result(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> None:
-    """Make a Minuit hold the point of a linearisation as its result."""
+    """Make the point of a linearisation the result of a Minuit, valid or not."""
     point = linear.with_steps(linear.point.values)
     if len(point.free):
         values = point.values[point.free]

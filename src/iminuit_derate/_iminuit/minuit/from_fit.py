@@ -114,7 +114,11 @@ class _ByPosition:
 def _rises(
     m: iminuit.Minuit, function: CostFunction, removed: Removed, point: Point
 ) -> Floats:
-    """Return how the parts, the cost of `m` and the old terms rise in a few steps."""
+    """Return how three costs rise from the best fit to a few points near it.
+
+    The rows are for the user's parts, the cost of `m`, and the terms that are to be
+    removed.
+    """
 
     def costs(values: Floats) -> Floats:
         old = np.sum(removed.pulls(values) ** 2)

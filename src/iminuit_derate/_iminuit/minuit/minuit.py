@@ -57,6 +57,13 @@ class Minuit(Scans):
         The cost.
     *args, **kwds
         As for `iminuit.Minuit`. ``cl``, ``poi`` and ``method`` replace the cost's.
+
+    Examples
+    --------
+    >>> cost = DeratedLeastSquares([0, 1], [1.0, 1.2], 0.3, lambda x, mu: mu + 0 * x)
+    >>> m = Minuit(cost, mu=1).migrad().minos()
+    >>> round(m.errordef, 2), round(m.merrors["mu"].upper, 2)
+    (2.0, 0.3)
     """
 
     __slots__ = ()

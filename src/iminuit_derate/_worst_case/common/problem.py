@@ -63,7 +63,7 @@ class RowProblem:
         self.most_normals = max(min(self.rank, len(loadings)), self.depth)
 
     def with_loadings(self, loadings: Floats, base: Floats) -> "RowProblem":
-        """Return the problem of the same blocks with other loadings and known errors."""
+        """Return the same blocks with other loadings, and other known errors."""
         return RowProblem(
             self.rotation,
             loadings,
