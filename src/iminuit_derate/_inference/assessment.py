@@ -44,6 +44,7 @@ class Assessment:
     tested: TestData | None
     naive_errors: Floats
     replaced: bool = False  # whether the Jacobian's covariance replaces Minuit's
+    has_covariance: bool = True  # whether Minuit's own is reliable, replaced or not
     trusted: bool = True  # whether Minuit can follow this χ², in MINOS and in toys
     doubts: tuple[Doubt, ...] = ()  # the warnings that the fit has raised
     # For a reweighted fit: the ordinary one, and the table of what has changed.
@@ -69,7 +70,7 @@ class Assessment:
     @property
     def errors(self) -> Floats:
         """Each free parameter's worst-case error; infinite if it is undetermined."""
-        errors = self.linear.errors * np.sqrt(list(self.factors.values()))
+        errors = self.linear.larger_errors * np.sqrt(list(self.factors.values()))
         return np.where(self.linear.undetermined, np.inf, errors)
 
     def with_doubts(self, found: Iterable[Doubt]) -> "Assessment":
@@ -84,7 +85,8 @@ class Assessment:
         linear = self.linear
         units = unit_columns(linear.response)[0]
         covariance = linear.coupling.assumed_covariance(linear.basis)
-        errors = linear.errors * np.sqrt(np.sum(units * (covariance @ units), axis=0))
+        variances = np.sum(units * (covariance @ units), axis=0)
+        errors = linear.larger_errors * np.sqrt(variances)
         return np.where(linear.undetermined, np.inf, errors)
 
     def worst_case(self, names: Sequence[str], cl: float) -> WorstCase:
@@ -222,4 +224,5 @@ def worst_errors(linear: LinearFit, found: Estimates) -> Floats:
 def marked_errors(linear: LinearFit, found: Estimates) -> tuple[Floats, Flags]:
     """Return the same, and which of them are exact and not only proved bounds."""
     factors, exact = single_factors(linear.coupling, linear.basis @ found.units)
-    return np.where(found.undetermined, np.inf, found.errors * np.sqrt(factors)), exact
+    errors = found.errors * linear.widening(found.units) * np.sqrt(factors)
+    return np.where(found.undetermined, np.inf, errors), exact

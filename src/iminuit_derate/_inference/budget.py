@@ -47,7 +47,7 @@ class Budget(Tabulated):
         worst, self._exact = worst_variances(admissible, loadings)
         self._variances = np.array([assumed, np.maximum(worst, assumed)]) + pooled
         roots = np.sign(self._variances) * np.sqrt(np.abs(self._variances))
-        self._errors = unit * roots.T
+        self._errors = unit * linear.widening(estimate.units) * roots.T
         self._has_inputs = all(term.inputs is not None for term in problem.terms)
         self._weights = unit * problem.pulled_back(linear.prediction, weights)
         self._weights[problem.in_part] = np.nan

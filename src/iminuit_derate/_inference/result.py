@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from .._linalg import positive_part
 from .._scipy import scipy
 from .._solvers import both_crossings
 from .._types import Floats
@@ -189,7 +190,13 @@ def _bound_of(fit: Assessment, chosen: list[int]) -> Floats:
     response = linear.response[:, chosen]
     if directions is not linear.basis:
         response = directions.T @ linear.basis @ response
-    bound = response.T @ covariance_bound(linear.coupling, directions) @ response
+    matrix = covariance_bound(linear.coupling, directions)
+    if linear.hesse is not None:
+        # In any direction, this adds at least its own factor times HESSE's excess.
+        turn = directions.T @ linear.basis
+        excess = positive_part(turn @ linear.hesse @ turn.T - np.eye(len(turn)))
+        matrix = matrix + np.linalg.eigvalsh(matrix).max(initial=1) * excess
+    bound = response.T @ matrix @ response
     bound = (bound + bound.T) / 2
     undetermined = linear.undetermined[chosen]
     bound[undetermined, undetermined] = np.inf

@@ -95,4 +95,7 @@ def _about_minuit(fit: Assessment) -> list[Cell]:
     more = "For more, print m.derating.details."
     if not fit.problem.admissible.groups:
         return [*notes, f"Nothing was unknown, so no error has grown. {more}"]
-    return [*notes, f"Minuit's errors all grow by {_growth(fit.errordef**0.5)}. {more}"]
+    growth = f"Minuit's errors all grow by {_growth(fit.errordef**0.5)}"
+    if fit.replaced and fit.has_covariance:
+        growth += ", from the larger of HESSE's and the Jacobian's"
+    return [*notes, f"{growth}. {more}"]

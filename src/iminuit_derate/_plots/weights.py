@@ -17,7 +17,7 @@ from .._inference import (
     why_not_reweighted,
     worst_errors,
 )
-from .._solvers import Quantity, describe, one_estimate
+from .._solvers import Estimates, Quantity, describe, one_estimate
 from .._types import Axes
 from .._worst_case import COARSE, best_estimators
 from .derating import NAMED_BLOCKS
@@ -49,7 +49,7 @@ def inputs(m: Minuit, name: Quantity, *, ax: Axes = None) -> Axes:
         else (plain(alone.names[block]), "black", np.nan, np.nan)
         for block in shown
     ]
-    rows.append(("naive", NAIVE, estimate.value.item(), estimate.errors.item()))
+    rows.append(("naive", NAIVE, estimate.value.item(), _naive_error(fit, estimate)))
     rows.append(("worst case", DERATED, *_result(fit, name)))
     if why_not_reweighted(fit) is None:
         rows.append(("reweighted", REWEIGHTED, *_result(reweight(fit, name), name)))
@@ -87,7 +87,7 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     fit = _unweighted(m)
     estimate = one_estimate(fit.linear, target)
     alone = SingleBlocks(fit, target)
-    naive = estimate.errors.item()
+    naive = _naive_error(fit, estimate)
     worst = _result(fit, target)[1]
     range_scales = np.linspace(0, 1, _SCAN_POINTS)
     derated = naive * np.sqrt(1 + range_scales * ((worst / naive) ** 2 - 1))
@@ -107,6 +107,10 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     ax.set_ylabel(f"worst-case error of {plain(describe(target))}")
     ax.legend()
     return ax
+
+
+def _naive_error(fit: Assessment, estimate: Estimates) -> float:
+    return float((estimate.errors * fit.linear.widening(estimate.units)).item())
 
 
 def _unweighted(m: Minuit) -> Assessment:

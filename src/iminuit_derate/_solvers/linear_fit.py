@@ -4,7 +4,7 @@ This is all that factors, budgets and derived quantities need. It says nothing o
 it came from, and so needs no model.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,9 @@ class LinearFit:
     response: Floats  # of each parameter (a column) to noise along each basis vector
     lengths: Floats  # how many errors the data move per unit of each parameter
     blind: Floats  # rows: combinations, in units of 1 / lengths, that move no data
+    # HESSE's covariance in the basis, where the Jacobian's is the unit matrix. It is
+    # None unless a curved model makes it larger in some direction.
+    hesse: Floats | None = field(default=None, kw_only=True)
 
     @property
     def dead(self) -> Flags:
@@ -57,6 +60,21 @@ class LinearFit:
     def errors(self) -> Floats:
         """The parameters' errors if nothing was unknown."""
         return unit_columns(self.response)[1]
+
+    def widening(self, units: Floats) -> Floats:
+        """Return HESSE's error over the Jacobian's, where that is above 1.
+
+        `units` has a unit vector in the basis for each quantity, as its columns.
+        """
+        if self.hesse is None:
+            return np.ones(units.shape[1])
+        variances: Floats = np.sum(units * (self.hesse @ units), axis=0)
+        return np.sqrt(variances.clip(1))
+
+    @cached_property
+    def larger_errors(self) -> Floats:
+        """The larger of each parameter's two errors, if nothing was unknown."""
+        return self.errors * self.widening(unit_columns(self.response)[0])
 
     @property
     def correlation(self) -> Floats:

@@ -58,6 +58,11 @@ class Linearisation(LinearFit):
         """Uᵀ times the pulls: the part of them that a step can remove."""
         return np.asarray(self.pulls @ self.basis + self.other_goal)
 
+    def in_basis(self, covariance: Floats) -> Floats:
+        """Return a covariance of the free parameters in units of the Jacobian's."""
+        rows = self.design * self.lengths
+        return np.asarray(rows @ covariance @ rows.T)
+
     def nonlinearity(self, problem: Problem, step: Floats) -> float:
         """Return by how many errors the model misses this linear one, after a step.
 

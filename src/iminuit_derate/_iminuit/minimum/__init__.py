@@ -16,6 +16,7 @@ from .state import (
     notice_changed_model,
     point_of,
     problem_of,
+    run_hesse,
     stage,
     state_of,
     stock_may_be_stale,

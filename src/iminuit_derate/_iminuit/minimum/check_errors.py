@@ -1,28 +1,36 @@
-"""Are Minuit's errors believable, beside those of the Jacobian?"""
+"""Compare Minuit's covariance with the Jacobian's, and keep the larger.
+
+HESSE has the curvature of the χ² itself. The Jacobian leaves out the part of it that
+comes from a curved model that misses the data. Either can be the smaller one, and
+neither alone is safe.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import iminuit
 import numpy as np
 
 from ..._inference import Assessment, near_limit
-from ..._solvers import Linearisation
+from ..._solvers import Linearisation, is_straight
 from ..._types import Floats
 from ..._warnings import Doubt
 from ..compat import adapter
 from .check_minimum import set_result
+from .state import run_hesse, state_of
 
 _BELIEVABLE = 0.9  # of the Jacobian's error. Curvature explains a few percent
 _RECHECK = 0.95  # below this, MIGRAD's running estimate is worth a HESSE
+_WIDER = 1.02  # a smaller ratio of the two errors is the noise of HESSE
 _ANY_DIRECTION = 0.7  # the least for any combination of parameters
 
 
 def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
-    """Return the assessment with Minuit's errors, or the Jacobian's in their place.
+    """Return the assessment with both covariances, and with the errors for Minuit.
 
-    The Jacobian's are used if Minuit has no covariance that can be trusted, or one that
-    is too small in some direction.
+    Minuit gets the Jacobian's covariance if it has none that can be trusted, or one
+    that is too small in some direction.
     """
     linear = fit.linear
     if not len(linear.point.free):
@@ -30,16 +38,20 @@ def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
     adapter.set_errordef(m, 1.0)
     has_matrix = m.covariance is not None  # SIMPLEX has only step sizes
     trusted = fit.trusted
-    if trusted and has_matrix and _ratios(m, linear).min() < _RECHECK:
-        iminuit.Minuit.hesse(m)
-        if not m.valid:
-            set_result(m, linear)
-            trusted = False
+    is_curved = cache(lambda: not is_straight(fit.problem, linear))
+    if trusted and has_matrix and not state_of(m).has_hesse_at(m):
+        is_wider = _largest(m, linear) > _WIDER and is_curved()
+        if is_wider or _ratios(m, linear).min() < _RECHECK:
+            run_hesse(m)
+            if not m.valid:
+                set_result(m, linear)
+                trusted = False
     # A covariance that Minuit had to force can be off by any factor, either way.
     trusted = trusted and not m.fmin.has_made_posdef_covar
     usable = trusted and has_matrix
     replaced = not usable or _is_short(m, linear)
-
+    if usable and linear.hesse is None and _largest(m, linear) > _WIDER and is_curved():
+        fit = replace(fit, linear=replace(linear, hesse=_in_basis(m, linear)))
     adapter.set_errordef(m, fit.errordef)
     scale = fit.errordef**0.5
     free = linear.point.free
@@ -49,11 +61,34 @@ def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
         fit = fit.with_doubts(_squeezed(m, fit))
     if replaced:
         comparable = usable | linear.undetermined
-        errors = np.maximum(np.where(comparable, errors, 0), linear.errors)
+        errors = np.maximum(np.where(comparable, errors, 0), fit.linear.larger_errors)
     same = (np.abs(errors - fit.naive_errors) <= 1e-12 * errors).all()
-    if same and (replaced, trusted) == (fit.replaced, fit.trusted):
+    if same and (replaced, trusted, usable) == (
+        fit.replaced,
+        fit.trusted,
+        fit.has_covariance,
+    ):
         return fit
-    return replace(fit, naive_errors=errors, replaced=bool(replaced), trusted=trusted)
+    return replace(
+        fit,
+        naive_errors=errors,
+        replaced=bool(replaced),
+        trusted=trusted,
+        has_covariance=usable,
+    )
+
+
+def _in_basis(m: iminuit.Minuit, linear: Linearisation) -> Floats:
+    free = linear.point.free
+    return linear.in_basis(np.asarray(m.covariance)[np.ix_(free, free)])
+
+
+def _largest(m: iminuit.Minuit, linear: Linearisation) -> float:
+    """Return the largest ratio of Minuit's error to the Jacobian's, in any direction."""
+    whitened = _in_basis(m, linear)
+    if not np.isfinite(whitened).all():
+        return 1.0
+    return float(np.linalg.eigvalsh(whitened).max(initial=1) ** 0.5)
 
 
 def _ratios(m: iminuit.Minuit, linear: Linearisation) -> Floats:
@@ -66,9 +101,7 @@ def _ratios(m: iminuit.Minuit, linear: Linearisation) -> Floats:
 
 def _is_short(m: iminuit.Minuit, linear: Linearisation) -> bool:
     """Return whether Minuit's covariance is too small in some direction."""
-    free = linear.point.free
-    rows = linear.design * linear.lengths
-    whitened = rows @ np.asarray(m.covariance)[np.ix_(free, free)] @ rows.T
+    whitened = _in_basis(m, linear)
     if not np.isfinite(whitened).all():
         return True
     return bool(np.linalg.eigvalsh(whitened).min(initial=1) < _ANY_DIRECTION**2)

@@ -25,6 +25,7 @@ from .state import (
     parameters_of,
     point_of,
     problem_of,
+    run_hesse,
     state_of,
 )
 
@@ -76,7 +77,7 @@ def _minimise(
             refit = True
         # MIGRAD trusts a covariance it starts with, which here is stale or derated.
         if moves and refit and m.valid and m.covariance is not None and m.nfit:
-            iminuit.Minuit.hesse(m)
+            run_hesse(m)
         if known and not m.valid:
             set_result(m, known.linear)
         fit = known
@@ -127,7 +128,8 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
     def run() -> None:
         is_final = not data_of(m).needs_passes  # or else the errors will change
         if iminuit.Minuit.migrad(m).valid and m.nfit and is_final:
-            values.extend(iminuit.Minuit.hesse(m).values)
+            run_hesse(m)
+            values.extend(m.values)
 
     minimise(m, run, moves=True, persists=True)
     if m.valid and m.nfit and list(m.values) != values:

@@ -72,6 +72,15 @@ class FitState(FitFunction):
         self.parameters: Hashable = None  # those that `derating` belongs to
         self.probe: Probe | None = None  # of the model that it belongs to
         self.minos_levels: dict[str, float] = {}  # `cl` by parameter
+        self.hesse_at: Hashable = None  # the parameters of the last HESSE
+
+    def take(self, problem: Problem | None) -> None:
+        super().take(problem)
+        self.hesse_at = None
+
+    def has_hesse_at(self, m: iminuit.Minuit) -> bool:
+        """Return whether the covariance is from HESSE, and not MIGRAD's estimate."""
+        return self.hesse_at == parameters_of(m)
 
 
 def stage(m: iminuit.Minuit) -> Stage:
@@ -111,6 +120,12 @@ def needs_hesse(m: iminuit.Minuit) -> bool:
     notice_changed_model(m)
     # After an edit that changes nothing, iminuit no longer rescales the errors.
     return has_new_data(m) or not adapter.is_current(m)
+
+
+def run_hesse(m: iminuit.Minuit, *args: object, **kwds: object) -> None:
+    """Run iminuit's own HESSE, and note where."""
+    iminuit.Minuit.hesse(m, *args, **kwds)
+    state_of(m).hesse_at = parameters_of(m)
 
 
 def cost_at(m: iminuit.Minuit, values: Floats) -> float:

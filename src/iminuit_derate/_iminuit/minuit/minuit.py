@@ -30,6 +30,7 @@ from ..minimum import (
     minimise,
     notice_changed_model,
     rescale_by_hand,
+    run_hesse,
     stage,
     state_of,
 )
@@ -196,7 +197,7 @@ class Minuit(Scans):
 
     def hesse(self, *args: object, **kwds: object) -> Minuit:
         """Run `iminuit.Minuit.hesse`, then check, and derate if this is the minimum."""
-        return self._minimise(partial(super().hesse, *args, **kwds), moves=False)
+        return self._minimise(partial(run_hesse, self, *args, **kwds), moves=False)
 
     def reweighted(self, target: Quantity | None = None) -> Minuit:
         """Return a new, derated fit whose weights are the best for the worst case.

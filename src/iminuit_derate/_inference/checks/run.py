@@ -57,7 +57,7 @@ def quiet_doubts(fit: Assessment) -> Iterator[Doubt]:
     yield from outside_their_inputs(fit)
     if fit.problem.admissible.groups:
         yield from past_level(fit.gof, fit.options)
-    if fit.replaced:
+    if fit.replaced and not fit.has_covariance:
         yield Doubt(
             "no covariance",
             (),
