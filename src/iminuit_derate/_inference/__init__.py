@@ -15,16 +15,20 @@ from .assumptions import Assumptions
 from .budget import Budget
 from .checks import (
     assess,
+    beyond_a_summary,
     check_bounded,
     check_signs,
     degeneracies,
     doubts_about_test,
     near_limit,
+    warn_if_lopsided,
 )
+from .far_end import FarEnd
 from .gof import REJECTED, GoodnessOfFit
 from .hypothesis import ParameterTest, judge, offsets_of
+from .intervals import FoundInterval, own_interval, skewed, with_intervals
 from .options import Names, Options, common_options
-from .result import Goodness, Interval, Result, given, result_of, with_intervals
+from .result import Goodness, Interval, Result, given, result_of
 from .reweighting import Reweighted, reweight, why_not_reweighted
 from .reweighting_advice import reweighting_advice
 from .single_blocks import SingleBlocks

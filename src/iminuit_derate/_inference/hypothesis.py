@@ -9,12 +9,23 @@ from numbers import Real
 
 import numpy as np
 
-from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable, shown_name
+from .._formatting import (
+    DOUBTFUL,
+    Cell,
+    Displayed,
+    Marked,
+    TextTable,
+    listed,
+    shown_name,
+)
 from .._scipy import scipy
+from .._solvers import ProfilePoint
 from .._statistics import Spectrum, tail
 from .._types import Floats
 from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment
+from .checks import beyond_a_summary
+from .far_end import FarEnd
 from .near_limits import any_direction_bound, spaces_at_limits
 
 _CURVED = 1.5  # a significance that is off its parabola by this ratio gets a warning
@@ -106,14 +117,17 @@ def offsets_of(fit: Assessment, values: Mapping[str, float]) -> Floats:
 
 
 def judge(
-    fit: Assessment, values: Mapping[str, float], rise: float, parabolic: float
+    fit: Assessment, values: Mapping[str, float], offsets: Floats, there: ProfilePoint
 ) -> ParameterTest:
     """Return the worst-case significance of a profiled rise of the χ².
 
-    `parabolic` is the rise that a linear model would have.
+    `there` is the profile at the tested `values`, which are `offsets` from the best
+    fit.
     """
-    if not math.isfinite(rise):
+    if not math.isfinite(there.rise):
         raise ValueError(f"The model has no finite value at {dict(values)}.")
+    far_end = FarEnd(fit, list(values))
+    rise, parabolic = far_end.profile.eased_rise(offsets, there)
     rise = max(rise, 0)
     low, high = sorted([rise, parabolic])
     doubts = []
@@ -129,7 +143,15 @@ def judge(
     held = spaces_at_limits(linear, chosen, rise)
     bound = any_direction_bound(linear) if held is None else 0
     tested = {name: float(value) for name, value in values.items()}
-    test = worst_test(tested, rise, [space, *(held or [])], bound)
+    spaces = [space, *(held or []), far_end.space_at(there.values)]
+    test = worst_test(tested, rise, [own for own in spaces if own], bound)
+    if lost := far_end.without_effect(there.values):
+        doubts.append(
+            f"Parameter {listed(lost)} has no effect at these values, so the "
+            "significance is a local one: it leaves out that the fit was free to look "
+            "elsewhere. Fix that parameter, or find the global significance with toys."
+        )
+    doubts += map(str, beyond_a_summary(fit.problem, test.sigmas))
     return replace(test, doubts=tuple(doubts))
 
 

@@ -10,17 +10,15 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .._linalg import positive_part
+from .._problem import Prior
 from .._scipy import scipy
-from .._solvers import both_crossings
 from .._types import Floats
 from .._version import VERSION
 from .._warnings import Doubt
 from .._worst_case import covariance_bound
 from .assessment import Assessment
 from .assumptions import Assumptions, assumptions
-from .checks import quiet_doubts
-
-_SKEWED = 1.1  # a ratio of two sides that a reader should see
+from .checks import not_gaussian, priors_of, quiet_doubts
 
 Value = TypeVar("Value")
 
@@ -80,20 +78,23 @@ class Result:
     assumptions: Assumptions
     doubts: tuple[Doubt, ...]
     intervals: Mapping[str, Interval] = field(default_factory=dict)
+    # What is quoted in place of a symmetric error: the offsets down and up, at 1σ.
+    sides: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    priors: tuple[Prior, ...] = ()  # the constraints that it holds
     # The rest is None in a result that was saved without it.
     poi: tuple[str, ...] | None = None
     poi_covariance_bound: Later[Floats] | None = None  # tighter than that of all
     is_asymmetric: bool | None = None  # whether some input has two sides
     assumes_correlation: bool | None = None  # between blocks, in its naive figures
+    not_gaussian: Later[tuple[str, ...]] | None = None  # see `checks/gaussian.py`
     version: str = VERSION
 
     def quoted(self, name: str) -> tuple[float, ...]:
-        """Return a parameter's error, or its 1σ offsets if those are not symmetric."""
-        if name in self.intervals:
-            lower, upper, level = self.intervals[name]
-            if level == 1 and max(-lower, upper) > _SKEWED * min(-lower, upper):
-                return lower, upper
-        return (self.errors[name],)
+        """Return a parameter's error, or its 1σ offsets if those say more."""
+        if name not in self.sides:
+            return (self.errors[name],)
+        lower, upper = self.sides[name]
+        return (upper,) if upper == -lower else (lower, upper)
 
     def filled(self) -> Result:
         """Return the record with every field computed."""
@@ -127,55 +128,10 @@ def result_of(fit: Assessment) -> Result:
         assumes_correlation=any(
             term.has_middle for term in fit.problem.admissible.terms
         ),
+        priors=priors_of(fit),
+        not_gaussian=Later(partial(not_gaussian, fit)),
         is_asymmetric=not fit.problem.residual_map.is_linear,
     )
-
-
-def with_intervals(
-    result: Result,
-    fit: Assessment,
-    minos: Mapping[str, Any],
-    levels: Mapping[str, float],
-) -> Result:
-    """Return a result with the intervals of MINOS, and the doubts about them.
-
-    With asymmetric inputs only an interval can be quoted, so any that MINOS has not
-    been asked for is found here.
-    """
-    doubts = list(result.doubts)
-    intervals = {}
-    for name, error in result.errors.items():
-        if name in minos:
-            found = minos[name]
-            is_valid = found.is_valid
-            at_limit = found.at_lower_limit or found.at_upper_limit
-            interval = Interval(found.lower, found.upper, float(levels.get(name, 1)))
-        elif result.is_asymmetric and name in fit.poi and error < np.inf:
-            down, up = both_crossings(fit.profile(name), fit.needed_for([name], 1))
-            is_valid = down.found and up.found
-            at_limit = down.at_limit or up.at_limit
-            interval = Interval(down.offset.item(), up.offset.item(), 1.0)
-        else:
-            continue
-        if not is_valid:
-            doubts.append(
-                Doubt(
-                    "invalid interval",
-                    [name],
-                    f"MINOS has found no valid interval of {name!r}.",
-                )
-            )
-            continue
-        intervals[name] = interval
-        if at_limit:
-            doubts.append(
-                Doubt(
-                    "interval at a limit",
-                    [name],
-                    f"The MINOS interval of {name!r} ends at a limit.",
-                )
-            )
-    return replace(result, intervals=intervals, doubts=tuple(doubts))
 
 
 def _goodness(fit: Assessment) -> Goodness | None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,10 +12,13 @@ from .._formatting import Displayed, TextTable
 from .._inference import (
     Assessment,
     Budget,
+    FoundInterval,
     GoodnessOfFit,
     Result,
     marked_errors,
+    own_interval,
     result_of,
+    warn_if_lopsided,
     with_intervals,
 )
 from .._solvers import Quantity, describe, estimates, one_estimate
@@ -61,7 +63,9 @@ class Derating(Facade[Assessment], Displayed):
 
     def __init__(self, fit: Assessment) -> None:
         super().__init__(fit)
-        self._minos: tuple[Mapping[str, Any], Mapping[str, float]] = {}, {}
+        # The intervals of each parameter: the last one, and the last one at 1σ.
+        self._last: dict[str, FoundInterval] = {}
+        self._one_sigma: dict[str, FoundInterval] = {}
 
     @cached_property
     def _without_intervals(self) -> Result:
@@ -69,7 +73,12 @@ class Derating(Facade[Assessment], Displayed):
 
     @property
     def _result(self) -> Result:
-        return with_intervals(self._without_intervals, self._inner, *self._minos)
+        fit, result = self._inner, self._without_intervals
+        # With asymmetric inputs only an interval can be quoted, so none may be missing.
+        for name in fit.poi if result.is_asymmetric else ():
+            if name not in self._one_sigma and result.errors[name] < np.inf:
+                self._one_sigma[name] = own_interval(fit, name)
+        return with_intervals(result, fit, self._last, self._one_sigma)
 
     @property
     def errordef(self) -> float:
@@ -101,7 +110,11 @@ class Derating(Facade[Assessment], Displayed):
 
     @property
     def errors(self) -> dict[str, float]:
-        """Each free parameter's worst-case error, by its own factor."""
+        """Each free parameter's worst-case error, by its own factor.
+
+        For a curved model it starts from the larger of HESSE's and the Jacobian's
+        error.
+        """
         fit = self._inner
         return dict(zip(fit.factors, fit.errors.tolist(), strict=True))
 
@@ -176,6 +189,7 @@ class Derating(Facade[Assessment], Displayed):
         linear = self._inner.linear
         found = estimates(linear, func)
         self._inner.warn_if_bent(func, found)
+        warn_if_lopsided(self._inner, found)
         error, exact = (
             a.reshape(found.value.shape) for a in marked_errors(linear, found)
         )
@@ -213,11 +227,21 @@ class Derating(Facade[Assessment], Displayed):
         return report(self._result, self._inner)
 
 
-def follow_minos(
-    derating: Derating, merrors: Mapping[str, Any], levels: Mapping[str, float]
-) -> None:
-    """Let a derating quote the intervals that its Minuit has, or gets later."""
-    derating._minos = merrors, levels  # noqa: SLF001
+def note_interval(derating: Derating, minos: Any, level: float, factor: float) -> None:
+    """Let a derating know an interval that MINOS has found, as iminuit's `MError`."""
+    at_limit = minos.at_lower_limit or minos.at_upper_limit
+    found = FoundInterval(
+        minos.lower, minos.upper, float(level), factor, minos.is_valid, at_limit
+    )
+    derating._last[minos.name] = found  # noqa: SLF001
+    if found.is_one_sigma:
+        derating._one_sigma[minos.name] = found  # noqa: SLF001
+
+
+def keep_intervals(old: Derating, new: Derating) -> None:
+    """Hand the intervals on to a new derating of the same minimum."""
+    new._last = dict(old._last)  # noqa: SLF001
+    new._one_sigma = dict(old._one_sigma)  # noqa: SLF001
 
 
 def quoted(derating: Derating) -> Result:

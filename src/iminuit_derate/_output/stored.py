@@ -9,13 +9,14 @@ import json
 import os
 import sys
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .._inference import Assumptions, Goodness, Interval, Result, given
+from .._inference import Assumptions, Goodness, Interval, Result, given, skewed
+from .._problem import Prior
 from .._types import Floats
 from .._version import VERSION
 from .._warnings import Doubt
@@ -36,6 +37,11 @@ def to_fields(result: Result) -> Record:
         "poi_covariance_bound": bound and _stored(bound.value),
         "asymmetric": result.is_asymmetric,
         "assumes_correlation": result.assumes_correlation,
+        "quoted": {name: list(own) for name, own in result.sides.items()}
+        if result.sides != _sides_in(result.intervals)
+        else None,
+        "priors": [list(prior) for prior in result.priors] or None,
+        "not_gaussian": result.not_gaussian and list(result.not_gaussian.value),
     }
     return {
         "format": FORMAT,
@@ -68,6 +74,15 @@ def from_fields(record: Any) -> Result:
             if name in entries
         }
 
+    intervals = {
+        name: Interval(lower, upper, record["interval_levels"][name])
+        for name, (lower, upper) in by_name("intervals").items()
+    }
+    sides = _sides_in(intervals)
+    if "quoted" in record:
+        sides = {
+            name: (lower, upper) for name, (lower, upper) in by_name("quoted").items()
+        }
     test = [record[field] for field in ("chi2", "ndof", "pvalue")]
     return Result(
         values=by_name("values"),
@@ -79,10 +94,12 @@ def from_fields(record: Any) -> Result:
         assumptions=Assumptions("", [], record["assumptions"][:], []),
         assumes_correlation=record.get("assumes_correlation"),
         doubts=tuple(Doubt("saved", [text], text) for text in record["warnings"]),
-        intervals={
-            name: Interval(lower, upper, record["interval_levels"][name])
-            for name, (lower, upper) in by_name("intervals").items()
-        },
+        intervals=intervals,
+        sides=sides,
+        priors=tuple(Prior(*entry) for entry in record.get("priors", [])),
+        not_gaussian=given(tuple(record["not_gaussian"]))
+        if "not_gaussian" in record
+        else None,
         poi=tuple(record["poi"]) if "poi" in record else None,
         poi_covariance_bound=given(_matrix(record["poi_covariance_bound"]))
         if "poi_covariance_bound" in record
@@ -90,6 +107,15 @@ def from_fields(record: Any) -> Result:
         is_asymmetric=record.get("asymmetric", _was_asymmetric(record)),
         version=record["version"],
     )
+
+
+def _sides_in(intervals: Mapping[str, Interval]) -> dict[str, tuple[float, float]]:
+    """Return what is quoted of these intervals, unless a file says otherwise."""
+    return {
+        name: (lower, upper)
+        for name, (lower, upper, level) in intervals.items()
+        if level == 1 and skewed(lower, upper)
+    }
 
 
 def _was_asymmetric(record: Record) -> bool | None:
@@ -202,6 +228,9 @@ def _check(record: Any) -> None:
         "poi_covariance_bound": lambda field: _is_covariance(
             field, record.get("poi", []), errors
         ),
+        "quoted": by_name(_is_interval, record.get("quoted")),
+        "priors": lambda field: isinstance(field, list) and all(map(_is_prior, field)),
+        "not_gaussian": lambda field: _is_texts(field) and set(field) <= set(errors),
         "asymmetric": lambda field: isinstance(field, bool),
         "assumes_correlation": lambda field: isinstance(field, bool),
     }
@@ -226,6 +255,11 @@ def _is_texts(value: Any) -> bool:
 def _is_interval(value: Any) -> bool:
     is_pair = isinstance(value, list) and len(value) == 2
     return is_pair and all(map(_is_number, value)) and value[0] <= value[1]
+
+
+def _is_prior(value: Any) -> bool:
+    is_triple = isinstance(value, list) and len(value) == 3
+    return is_triple and isinstance(value[0], str) and all(map(_is_number, value[1:]))
 
 
 def _is_covariance(rows: Any, names: list[str], errors: Record) -> bool:

@@ -6,5 +6,5 @@ from .frozen_errors import Unscaled
 from .point import Inconsistent, Point, Wall, WrongShape, attempt
 from .problem import Problem
 from .residuals import Pulls, Residuals
-from .term import Curve, Drawn, Inherited, Model, Term
+from .term import Curve, Drawn, Inherited, Model, Prior, Term
 from .test_data import TestData

@@ -27,12 +27,22 @@ class TestRows(NamedTuple):
     only_total: tuple[str, ...] = ()  # the arguments that are not known by block
 
 
+class Prior(NamedTuple):
+    """A Gaussian constraint on one parameter."""
+
+    parameter: str | int  # its name, or its position among those of a term
+    value: float
+    error: float
+
+
 class Inherited(NamedTuple):
-    """What a term that comes from an earlier fit brings along from that fit."""
+    """What a term brings along from an earlier fit, or from a cost that it wraps."""
 
     parameters: tuple[str, ...] = ()
     unsure: tuple[str, ...] = ()  # those that may have been its own nuisance parameters
     fixed: tuple[tuple[str, float], ...] = ()  # it holds only for these values
+    priors: tuple[Prior, ...] = ()  # that it holds, and does not show as rows
+    not_gaussian: tuple[str, ...] = ()  # the parameters whose own fit was no Gaussian
     assumptions: tuple[str, ...] = ()
     doubts: tuple[Doubt, ...] = ()
 

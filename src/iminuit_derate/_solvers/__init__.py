@@ -20,7 +20,13 @@ from .estimates import (
 )
 from .hessians import NoCurvature
 from .linear_fit import LinearFit
-from .linearisation import Linearisation, linearise, weighted_as, with_gradient
+from .linearisation import (
+    Linearisation,
+    linearise,
+    linearise_quickly,
+    weighted_as,
+    with_gradient,
+)
 from .other_weights import with_weights
 from .passes import Pass, frozen_at, refit_until_settled, settle
-from .profile import Profile, both_crossings
+from .profile import Crossing, Profile, ProfilePoint, both_crossings

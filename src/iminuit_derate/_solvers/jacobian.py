@@ -15,6 +15,7 @@ from .._problem import Point, attempt
 from .._types import Floats
 
 ACCURACY = 1e-6
+_FORWARD_CHANGE = 1e-5  # errors, by which a forward difference moves the output
 _CHANGE = 0.03  # the first step aims to move the output by this many errors
 # For a rough model, steps climb a ladder until they move it by this many errors.
 _WIDE_CHANGE = 6.0
@@ -71,6 +72,35 @@ def differentiate(
         math.hypot(*(c.noise for c in columns)),
         np.array([c.step for c in columns]),
     )
+
+
+def forward_slopes(
+    function: Callable[[Floats], Floats], point: Point, centre: Floats, lengths: Floats
+) -> Floats:
+    """Return forward differences, a column per free parameter; NaN where a step fails.
+
+    `lengths` says roughly how many errors a unit of each parameter moves the output.
+    Each step moves it by a small part of one, away from the nearer limit.
+    """
+    slopes = np.full((len(centre), len(point.free)), np.nan)
+    for column, (index, length) in enumerate(zip(point.free, lengths, strict=True)):
+        value = point.values[index]
+        size = abs(value) or point.errors[index]
+        step = _FORWARD_CHANGE / length if length else _FORWARD_CHANGE * size
+        # A parameter with little effect must not go so far that the model is another.
+        step = max(
+            min(step, _FORWARD_CHANGE * max(size, point.errors[index])),
+            1e-9 * abs(value),
+        )
+        below, above = np.abs(point.limits[index] - value)
+        values = point.values.copy()
+        values[index] += (
+            min(step, above) if above >= min(below, step) else -min(step, below)
+        )
+        output = attempt(function, values)
+        if output is not None and values[index] != value:
+            slopes[:, column] = (output - centre) / (values[index] - value)
+    return slopes
 
 
 @lru_cache(maxsize=64)

@@ -11,13 +11,14 @@ from .._types import Floats
 from .._warnings import Doubt
 from .hessian_rows import HessianRows, as_rows
 from .hessians import curvatures
-from .jacobian import ACCURACY, Derivatives, differentiate
+from .jacobian import ACCURACY, Derivatives, differentiate, forward_slopes
 from .linear_fit import LinearFit
 
 _AMPLIFIED = 1e3  # correlations that raise an error so much need finer derivatives
 _PROBE = 1e-3  # of the derivatives' steps: about where Minuit takes its own
 _SMOOTH = 1e-3  # the part of such a step's effect that a smooth model may miss
 _BLIND = 1e-6  # a smaller singular value from Hessians is their own error
+_QUICK_BLIND = 1e-9  # the same for forward differences
 _SAME_SLOPE = 1e-2  # a supplied derivative may differ so much from the numerical one
 
 
@@ -33,6 +34,8 @@ class Linearisation(LinearFit):
     design: Floats  # the whitened Jacobian's unit columns, in the basis
     rough: bool = False  # the model is not smooth over the steps that Minuit takes
     noise: float = 0  # how far, in errors, it then jumps about a smooth one
+    is_quick: bool = False  # whether its slopes are only forward differences
+    uses_gradient: bool = False  # whether they are the model's own, which were checked
     wrong_gradient: bool = False
     hessian_rows: HessianRows | None = None  # for blocks of costs
     other_chi2: float = 0  # what those add to the χ², beyond their pulls
@@ -122,6 +125,35 @@ def linearise(problem: Problem, point: Point, rough: bool = False) -> Linearisat
     )
 
 
+def linearise_quickly(
+    problem: Problem,
+    near: Linearisation,
+    point: Point,
+    prediction: Floats | None = None,
+) -> Linearisation:
+    """Differentiate at a point with one call per parameter, to about four digits.
+
+    These are forward differences, whose steps come from the linearisation `near` it.
+    A rough model and a cost function get the full treatment, and so does a point where
+    a step fails. `prediction` saves a call, if it is known.
+    """
+    if near.rough or problem.part_rows:
+        return linearise(problem, point, near.rough)
+    centre = (
+        problem.checked_prediction(point.values) if prediction is None else prediction
+    )
+    if problem.has_gradient and near.uses_gradient:
+        slopes = problem.gradient(point.values)[:, point.free]
+    else:
+        lengths = np.zeros(len(point.values))
+        lengths[near.point.free] = near.lengths
+        slopes = forward_slopes(problem.predict, point, centre, lengths[point.free])
+    if not np.isfinite(slopes).all():
+        return linearise(problem, point)
+    linear = _decompose(problem, point, centre, slopes, _QUICK_BLIND)
+    return replace(linear, is_quick=True, uses_gradient=near.uses_gradient)
+
+
 def without_parts(
     problem: Problem, point: Point, rough: bool = False
 ) -> tuple[Linearisation, Floats]:
@@ -203,7 +235,9 @@ def with_gradient(
             "Correct grad, or pass grad=False to Minuit.",
         )
         return replace(linear, wrong_gradient=True), [doubt]
-    return weighted_as(problem, replace(linear, slopes=supplied)), []
+    return weighted_as(
+        problem, replace(linear, slopes=supplied, uses_gradient=True)
+    ), []
 
 
 def weighted_as(
@@ -218,7 +252,13 @@ def weighted_as(
         tolerance,
         linear.hessian_rows,
     )
-    return replace(new, rough=linear.rough, noise=linear.noise)
+    return replace(
+        new,
+        rough=linear.rough,
+        noise=linear.noise,
+        is_quick=linear.is_quick,
+        uses_gradient=linear.uses_gradient,
+    )
 
 
 def _decompose(

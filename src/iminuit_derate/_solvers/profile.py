@@ -5,6 +5,7 @@ point is avoided, and a result that it may have cut short is marked as not `foun
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -60,6 +61,25 @@ class Profile:
         """Return the Δχ² that a linear model would have at an offset."""
         pulls = self._pulls(offset)
         return float(pulls @ pulls)
+
+    def along_valley(self, offset: Floats) -> Floats:
+        """Return the step of all free parameters to a linear model's profile."""
+        step: Floats = self._pulls(offset) @ self.linear.response
+        step[self.scanned] = offset
+        return step
+
+    def eased_rise(self, offset: Floats, there: ProfilePoint) -> tuple[float, float]:
+        """Return a Δχ² with the larger of the errors here and there, and a linear
+        model's.
+
+        Errors differ between the best fit and `there` only if they follow the model.
+        For a scale error, this leads to Fieller's interval on the side where they grow.
+        """
+        parabolic = self.parabolic_rise(offset)
+        part = self.easing(offset, there.values)
+        # A rise below the parabola may hold that effect already, as x̂ follows the
+        # values.
+        return min(there.rise, part * max(there.rise, parabolic)), part * parabolic
 
     def easing(self, offset: Floats, values: Floats) -> float:
         """Return the factor on a Δχ² if the errors are taken at other values.
@@ -126,12 +146,18 @@ class Profile:
             found = found and not is_lost and newton_step(end)[1] < NOTICEABLE
         return ProfilePoint(end.chi2 - linear.chi2, found, end.point.values)
 
-    def crossing(self, guess: Floats, level: float) -> Crossing:
+    def crossing(
+        self,
+        guess: Floats,
+        level: float,
+        counted: Callable[[Floats, ProfilePoint], float] | None = None,
+    ) -> Crossing:
         """Return where Δχ² reaches `level`, along the ray from the best fit through
         `guess`.
 
         `guess` is an offset of the scanned parameters, such as the end of a parabolic
-        interval.
+        interval. If `counted` is given, it says how much of the rise at an offset
+        counts.
         """
         room = self.linear.point.to_limits[self.scanned]
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -142,7 +168,10 @@ class Profile:
         def excess(scale: float) -> float:
             if scale not in tried:
                 below = [s for s in tried if s < scale and tried[s].found]
-                tried[scale] = self.lowest(scale * guess, tried[max(below)].values)
+                there = self.lowest(scale * guess, tried[max(below)].values)
+                if counted and there.rise < np.inf:
+                    there = there._replace(rise=counted(scale * guess, there))
+                tried[scale] = there
             # The root of a parabola is straight, so few trials find the crossing.
             return math.sqrt(min(max(tried[scale].rise / level, 0), 100)) - 1
 

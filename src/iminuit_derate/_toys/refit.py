@@ -150,13 +150,16 @@ class Study:
             scale = assess_factors(*fit, new.options).errordef / anew.errordef
         point = fit.linear.point
 
-        rises = [
-            Profile(*fit, np.searchsorted(point.free, held).tolist()).rise(
-                (self.point.values - point.values)[held]
-            )
-            / scale
-            for held in self.held
-        ]
+        rises = []
+        for held in self.held:
+            profile = Profile(*fit, np.searchsorted(point.free, held).tolist())
+            offset = (self.point.values - point.values)[held]
+            there = profile.lowest(offset)
+            # An interval takes the larger errors of its two ends, but a contour does
+            # not.
+            is_interval = len(held) == 1
+            rise = profile.eased_rise(offset, there)[0] if is_interval else there.rise
+            rises.append(rise / scale)
         errors = fit.linear.errors * scale**0.5
         chi2 = unweighted.linear.chi2
         return np.concatenate([point.values[point.free], errors, [chi2], rises])

@@ -60,14 +60,20 @@ def earlier_result(
     if fixed:
         values = ", ".join(f"{name} = {value!r}" for name, value in fixed.items())
         sentence += f", which holds only for the fixed {values}"
+    no_gaussian = result.not_gaussian.value if result.not_gaussian else ()
     sure = result.poi or (list(result.errors) if len(result.errors) == 1 else [])
     unsure = [] if isinstance(chosen, Mapping) else [n for n in names if n not in sure]
     cast(Dataset, internal(cost)).inherited = Inherited(
-        tuple(new),
-        tuple(unsure),
-        tuple(fixed.items()),
-        (f"{sentence}.",),
-        tuple(doubts),
+        parameters=tuple(new),
+        unsure=tuple(unsure),
+        fixed=tuple(fixed.items()),
+        priors=tuple(
+            p._replace(parameter=renamed.get(str(p.parameter), p.parameter))
+            for p in result.priors
+        ),
+        not_gaussian=tuple(renamed[name] for name in names if name in no_gaussian),
+        assumptions=(f"{sentence}.",),
+        doubts=tuple(doubts),
     )
     return cost
 
@@ -118,7 +124,9 @@ def _errors(
         return Asymmetric([minus], [plus]), doubts
     matrix = _covariance(result, names)
     # Several parameters share one matrix, so each must cover its larger side.
-    larger = [sides[name].max() if name in sides else 0 for name in names]
+    larger = [
+        max(*sides.get(name, [0]), *result.sides.get(name, [0])) for name in names
+    ]
     scale = np.maximum(larger / np.sqrt(np.diagonal(matrix)), 1).max()
     return scale**2 * matrix * (
         1 + _ROUND_OFF * len(names) * np.eye(len(names))
@@ -127,9 +135,13 @@ def _errors(
 
 def _sides(result: Result, name: str) -> Floats | None:
     """Return a parameter's errors down and up, if its interval is not symmetric."""
-    if name not in result.intervals:
+    if name in result.sides:
+        lower, upper = result.sides[name]
+        level = 1.0
+    elif name in result.intervals:
+        lower, upper, level = result.intervals[name]
+    else:
         return None
-    lower, upper, level = result.intervals[name]
     sides = np.abs([lower, upper]) / chi2_quantile(1, tail_probability(level)) ** 0.5
     if sides.max() < _SKEWED * sides.min():
         return None
@@ -141,7 +153,7 @@ def _sides(result: Result, name: str) -> Floats | None:
 def _covariance(result: Result, names: list[str]) -> Floats:
     """Return the tightest stored bound on the covariance of some parameters."""
     if len(names) == 1:
-        return np.array([[result.errors[names[0]] ** 2]])
+        return np.array([[max(map(abs, result.quoted(names[0]))) ** 2]])
     order = list(result.values)
     bound = result.covariance_bound
     if result.poi and result.poi_covariance_bound and set(names) <= set(result.poi):

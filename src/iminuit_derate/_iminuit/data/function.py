@@ -18,7 +18,7 @@ from .call import Call
 from .cost_data import CostData
 from .entries import by_block, ndata_of
 from .function_reader import FunctionReader, Labelling, Removed
-from .wrapped import Wrapped, data_checksum, is_chi2, name_of_function
+from .wrapped import Wrapped, data_checksum, is_chi2, name_of_function, priors_inside
 
 
 class CostFunction(CostData):
@@ -36,6 +36,7 @@ class CostFunction(CostData):
         self.given = given
         self.reader = FunctionReader(wrapped, given)
         self.removed: Removed | None = None
+        self.inherited = Inherited()
 
     def terms(self, call: Call) -> list[Term]:
         self.learn_blocks(call)
@@ -61,7 +62,9 @@ class CostFunction(CostData):
             errors=factorise(unit_errors(self.knowledge, codes)),
             positions=call.positions,
             faults=faults,
-            inherited=Inherited(doubts=self.removed.doubts if self.removed else ()),
+            inherited=self.inherited._replace(
+                priors=priors_inside(self.wrapped.fcn) + self.inherited.priors
+            ),
         )
         return [term]
 

@@ -11,6 +11,7 @@ from iminuit.cost import Constant, Cost, CostSum, NormalConstraint
 
 from ..._covariance import DefaultName
 from ..._inputs import as_floats
+from ..._problem import Prior
 from ..._types import Arguments, Floats
 from ..._warnings import warn
 from ..compat import adapter
@@ -143,6 +144,24 @@ def is_chi2(fcn: Any) -> bool | None:
     if isinstance(fcn, iminuit.cost.LeastSquares):
         return fcn.loss == "linear" or None
     return isinstance(fcn, iminuit.cost.BinnedCost | NormalConstraint) or None
+
+
+def priors_inside(fcn: object) -> tuple[Prior, ...]:
+    """Return the NormalConstraints that a stock cost is or holds, at any depth."""
+    if isinstance(fcn, NormalConstraint):
+        variances = (
+            fcn.covariance if fcn.covariance.ndim == 1 else np.diag(fcn.covariance)
+        )
+        return tuple(
+            map(Prior, range(fcn.npar), fcn.value.tolist(), np.sqrt(variances).tolist())
+        )
+    if not isinstance(fcn, CostSum):
+        return ()
+    return tuple(
+        prior._replace(parameter=positions[int(prior.parameter)])
+        for cost, positions in zip(fcn, adapter.positions(fcn), strict=True)
+        for prior in priors_inside(cost)
+    )
 
 
 def _has_star(fcn: Callable[..., Any]) -> bool:

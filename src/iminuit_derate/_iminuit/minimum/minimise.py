@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._facade import internal
 from ..._inference import Assessment
-from ..._output import Derating
+from ..._output import Derating, keep_intervals
 from ..._problem import Problem
 from ..._solvers import frozen_at, linearise, settle
 from ..._warnings import Doubt, warn
@@ -151,8 +151,11 @@ def adopt(
     for doubt in fit.doubts:
         if doubt not in (*announced, *fit.problem.input_doubts):
             warn(doubt)
-    if state.derating is None or internal(state.derating) is not fit:
+    old = state.derating
+    if old is None or internal(old) is not fit:
         state.derating = Derating(fit)
+        if old:
+            keep_intervals(old, state.derating)
     rescale(m, fit.errordef)
     state.parameters = parameters_of(m)
     adapter.attach_gof(m, fit.gof)

@@ -8,7 +8,7 @@ import iminuit
 import numpy as np
 
 from ..._inference import Assessment, ParameterTest, judge, offsets_of
-from ..._solvers import NOTICEABLE
+from ..._solvers import NOTICEABLE, ProfilePoint
 from ..._warnings import warn
 
 
@@ -16,7 +16,7 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
     """Test the values. Curved models get two fits, since a high Δχ² overstates."""
     profile = fit.profile(*values)
     offsets = offsets_of(fit, values)
-    rise, found, there = profile.lowest(offsets)
+    rise, found, lowest = profile.lowest(offsets)
     parabolic = profile.parabolic_rise(offsets)
     is_curved = abs(rise - parabolic) > NOTICEABLE
     if is_curved and len(values) < len(fit.factors) and fit.trusted:
@@ -29,10 +29,7 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
             "p-value may be too small. Does the model raise an exception or give NaN "
             "there? If it ends there, set limits."
         )
-    eased = profile.easing(offsets, there)
-    # A rise below the parabola may hold that effect already, as x̂ follows the values.
-    rise = min(rise, eased * max(rise, parabolic))
-    test = judge(fit, values, rise, eased * parabolic)
+    test = judge(fit, values, offsets, ProfilePoint(rise, found, lowest))
     doubts += test.doubts
     for doubt in doubts:
         warn(doubt)

@@ -6,15 +6,18 @@ import numpy as np
 from iminuit.util import MError
 
 from ..._formatting import listed
-from ..._inference import Assessment
+from ..._inference import Assessment, FarEnd, beyond_a_summary
+from ..._inputs import chi2_quantile, sigmas_of, tail_probability
 from ..._linalg import unit_columns
-from ..._solvers import Profile, both_crossings, trace_contour
+from ..._solvers import Crossing, Profile, ProfilePoint, trace_contour
 from ..._types import Flags, Floats
 from ..._warnings import warn
 
 _ON_LEVEL = 0.02  # how far the Δχ² at the end of a MINOS interval may be from its level
 _NEAR_LEVEL = 1.25  # the same for a contour, whose points are rougher, as a ratio
 _CHECKED_POINTS = 12  # of a contour that is no ellipse
+_VIEWED_POINTS = 8  # of any contour, from which the fit is looked at
+_SHORT_CONTOUR = 0.95  # of its level, in standard deviations
 _NOT_FOUND = (
     "the χ² does not rise far enough, or the model raises an exception or gives NaN on "
     "the way. If the model ends there, set limits."
@@ -22,15 +25,27 @@ _NOT_FOUND = (
 
 
 def checked_interval(
-    fit: Assessment, name: str, level: float, minos: MError | None
+    fit: Assessment, name: str, factor: float, cl: float, minos: MError | None
 ) -> MError:
-    """Return the interval of MINOS if it holds up, or else that of our own profile."""
-    if minos is not None and _is_believable(fit, minos, level):
+    """Return the interval of MINOS if it holds up, from the best fit and from its ends.
+
+    Otherwise it is widened, or replaced by that of our own profile.
+    """
+    far_end = FarEnd(fit, [name])
+    level = factor * chi2_quantile(1, tail_probability(cl))
+    if minos is None or not _is_believable(fit, minos, level):
+        lower, upper = far_end.interval(factor, cl)
+    elif fit.linear.undetermined[fit.positions([name])[0]]:
         return minos
-    point = fit.linear.point
-    lower, upper = both_crossings(fit.profile(name), level)
+    else:
+        below = Crossing(np.array([minos.lower]), minos.at_lower_limit)
+        above = Crossing(np.array([minos.upper]), minos.at_upper_limit)
+        lower, upper = (far_end.widened(end, factor, cl) for end in (below, above))
+        if lower is below and upper is above:
+            return minos
     if not (lower.found and upper.found):
         warn(f"The interval of {name!r} is not valid, and may be wider: {_NOT_FOUND}")
+    point = fit.linear.point
     number = point.names.index(name)
     # iminuit 2.30 takes the fields only by position.
     ends = float(lower.offset[0]), float(upper.offset[0])
@@ -40,6 +55,35 @@ def checked_interval(
     calls = 0
     value = float(point.values[number])
     return MError(number, name, *ends, *valid, *at_limit, *troubles, calls, value)
+
+
+def warn_if_short(
+    fit: Assessment, names: Sequence[str], factor: float, cl: float, points: Floats
+) -> None:
+    """Warn of a contour that `test` would not reject, at some of its points."""
+    for doubt in beyond_a_summary(fit.problem, sigmas_of(cl)):
+        warn(doubt)
+    far_end = FarEnd(fit, names)
+    if fit.linear.undetermined[far_end.profile.scanned].any():
+        return
+    offsets, at_limit = _offsets(far_end.profile, points)
+    offsets = offsets[~at_limit]
+    least = 1.0
+    for offset in offsets[:: len(offsets) // _VIEWED_POINTS + 1]:
+        # The ratio hardly depends on the other parameters, so they are not profiled.
+        values = fit.linear.point.moved(far_end.profile.along_valley(offset))
+        there = ProfilePoint(far_end.profile.parabolic_rise(offset), True, values)
+        if there.rise > 0:
+            least = min(
+                least, far_end.counted_rise(offset, there, factor, cl) / there.rise
+            )
+    if least**0.5 < _SHORT_CONTOUR:
+        warn(
+            f"The contour of {listed(names)} has the errors and the factor of the best "
+            "fit. Seen from the contour itself they are up to "
+            f"{100 * (least**-0.5 - 1):.0f} % larger, so it is too small on one side. "
+            "Quote MINOS intervals, or ask m.test about a point."
+        )
 
 
 def _is_believable(fit: Assessment, interval: MError, level: float) -> bool:

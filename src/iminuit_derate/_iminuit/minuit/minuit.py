@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._facade import internal
 from ..._inference import EQUAL, ParameterTest, tensions
-from ..._output import Derating, Summary, as_svg, follow_minos, quoted
+from ..._output import Derating, Summary, as_svg, quoted
 from ..._solvers import Quantity
 from ..._warnings import warn
 from ..compat import adapter
@@ -142,7 +142,6 @@ class Minuit(Scans):
         state = state_of(self)
         if state.derating is None or stage(self) is not Stage.DERATED:
             return None
-        follow_minos(state.derating, self.merrors, state.minos_levels)
         return state.derating
 
     @property

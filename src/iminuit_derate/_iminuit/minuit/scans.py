@@ -11,10 +11,12 @@ import iminuit
 import numpy as np
 
 from ..._formatting import pyplot
-from ..._inference import EQUAL, Assessment
-from ..._inputs import chi2_quantile, tail_probability
+from ..._inference import EQUAL, Assessment, beyond_a_summary
+from ..._inputs import chi2_quantile, sigmas_of, tail_probability
+from ..._output import note_interval
 from ..._scipy import scipy
 from ..._types import Flags, Floats
+from ..._warnings import warn
 from ..compat import adapter
 from ..minimum import (
     assessment_of,
@@ -24,7 +26,13 @@ from ..minimum import (
     rescaled,
     state_of,
 )
-from .intervals import checked_interval, is_sound_contour, own_contour, polished
+from .intervals import (
+    checked_interval,
+    is_sound_contour,
+    own_contour,
+    polished,
+    warn_if_short,
+)
 
 Key = int | str  # a parameter's position or name
 _SMOOTH_POINTS = 160
@@ -62,7 +70,7 @@ class Scans(iminuit.Minuit):
         """
         names = [adapter.name_of(self, key) for key in parameters]
         level = 1 if cl is None else cl
-        quantile = _quantile(level, 1)
+        _quantile(level, 1)  # which refuses a level that makes no sense
         refresh(self)
         fit = assessment_of(self)
         if fit is None or not self.nfit:
@@ -83,10 +91,13 @@ class Scans(iminuit.Minuit):
                         super().minos(name, cl=cl, ncall=ncall)
                     finally:  # it must not stay if its check is interrupted
                         interval = self.merrors.pop(name, None)
-            self.merrors[name] = checked_interval(
-                fit, name, quantile * factor, interval
-            )
+            found = checked_interval(fit, name, factor, level, interval)
+            self.merrors[name] = found
             state_of(self).minos_levels[name] = level
+            if derating := state_of(self).derating:
+                note_interval(derating, found, level, factor)
+        for doubt in beyond_a_summary(fit.problem, sigmas_of(level)):
+            warn(doubt)
         return self
 
     @_ends_at_best_fit
@@ -116,11 +127,12 @@ class Scans(iminuit.Minuit):
         factor = factor_of(self, x, y, cl=level)
         points = _minos_contour(self, fit, names, factor, level, size, **kwds)
         if points is None:
-            return own_contour(fit, names, quantile * factor, max(size, interpolated))
-        if interpolated > size:
+            points = own_contour(fit, names, quantile * factor, max(size, interpolated))
+        elif interpolated > size:
             along = np.linspace(0, 1, len(points))
             spline = scipy.interpolate.CubicSpline(along, points, bc_type="periodic")
-            return np.asarray(spline(np.linspace(0, 1, interpolated)))
+            points = np.asarray(spline(np.linspace(0, 1, interpolated)))
+        warn_if_short(fit, names, factor, level, points)
         return points
 
     @_ends_at_best_fit
@@ -268,5 +280,9 @@ def smooth_contour(
     level = factor * _quantile(cl, 2)
     points = _minos_contour(m, fit, [x, y], factor, cl, _SMOOTH_POINTS)
     if points is None:
-        return own_contour(fit, [x, y], level, _SMOOTH_POINTS)
-    return polished(fit, [x, y], level, points)
+        points = own_contour(fit, [x, y], level, _SMOOTH_POINTS)
+    else:
+        points = polished(fit, [x, y], level, points)
+    if derated:
+        warn_if_short(fit, [x, y], factor, cl, points)
+    return points

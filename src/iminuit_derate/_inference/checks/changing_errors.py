@@ -26,10 +26,10 @@ def changing_errors(
         yield Doubt(
             "errors change",
             linear.point.named(changing),
-            "The errors change with the model so much that an interval of "
+            "The errors change with the model so much that a symmetric interval of "
             f"{linear.point.listed(changing)} may not cover out to "
             f"{describe_level(cl)}: it is too short on the side where they grow.",
-            "Check it with run_toys.",
+            "Quote its MINOS interval.",
             figures=(cl,),
         )
 

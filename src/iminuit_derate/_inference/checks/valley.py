@@ -79,6 +79,23 @@ class Valley:
         )
         return self._leaves(reach, output, *(np.square(ratios) * reach**2))
 
+    def reaches(self, reach: float, rise: float) -> bool:
+        """Return whether the profile has risen so far, `reach` errors out."""
+        problem, linear = self.problem, self.linear
+        step = reach * self._along
+        if linear.hessian_rows:  # as in `is_curved`
+            return (
+                problem.chi2(linear.point.moved(step)) - linear.chi2 + linear.noise
+                > rise
+            )
+        output = attempt(problem.predict, linear.point.moved(step))
+        missed = max(
+            linear.nonlinearity_of(problem, step, output) - 2 * linear.noise, 0
+        )
+        if problem.residual_map.is_linear and missed < 0.01 * abs(reach):
+            return (abs(reach) - missed) ** 2 > rise
+        return self._leaves(reach, output, rise, np.inf) is False
+
     def _pulls(self, output: Floats | None) -> Floats | None:
         if output is None:
             return None
