@@ -43,7 +43,9 @@ def from_its_fit(model, data, correlation=(0.5, 0.75)):
     """Let pyhf fit, and then replace its constraints."""
     pyhf.set_backend("numpy", "minuit")
     _, result = pyhf.infer.mle.fit(data, model, return_result_obj=True)
-    jes = DeratedConstraint(NAMES, 0, 1, correlation=correlation, name="jet scale")
+    jes = DeratedConstraint.from_pyhf(
+        model, data, NAMES, correlation=correlation, name="jet scale"
+    )
     return Minuit.from_fit(result.minuit, constraints=[jes], poi="mu")
 
 
@@ -55,8 +57,13 @@ def without_a_fit(model, data, correlation=(0.5, 0.75)):
         blocks="counts",
         name=model.config.par_names,
     )
-    jes = DeratedConstraint(NAMES, 0, 1, correlation=correlation, name="jet scale")
-    return (likelihood + jes).fit(*model.config.suggested_init(), poi="mu")
+    jes = DeratedConstraint.from_pyhf(
+        model, data, NAMES, correlation=correlation, name="jet scale"
+    )
+    m = Minuit(likelihood + jes, *model.config.suggested_init(), poi="mu")
+    m.fixed = model.config.suggested_fixed()
+    m.limits = model.config.suggested_bounds()
+    return m.migrad().hesse()
 
 
 def main():

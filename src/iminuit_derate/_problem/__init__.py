@@ -3,7 +3,7 @@
 from .cost_blocks import CostBlocks, unit_errors
 from .following_errors import FollowingResiduals
 from .frozen_errors import Unscaled
-from .point import Inconsistent, Point, Wall, WrongShape, attempt
+from .point import Inconsistent, NotANumber, Point, Wall, WrongShape, attempt
 from .problem import Problem
 from .residuals import Pulls, Residuals
 from .term import Curve, Drawn, Inherited, Model, Prior, Term

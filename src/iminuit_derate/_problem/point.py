@@ -68,6 +68,10 @@ class Inconsistent(ValueError):
     """A fault of the user's function itself, and not of the values that it got."""
 
 
+class NotANumber(Inconsistent):
+    """A block of a function was NaN on the way of a fit."""
+
+
 class WrongShape(ValueError):
     """A model has returned another number of values than it has points."""
 

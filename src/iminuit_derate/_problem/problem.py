@@ -13,7 +13,7 @@ import numpy as np
 from .._covariance import Coupling, ResidualMap, Weighting
 from .._types import Flags, Floats, Indices
 from .._warnings import Doubt
-from .point import Inconsistent, Point, Wall, attempt
+from .point import NotANumber, Point, Wall, attempt
 from .term import Term, TestRows
 from .test_data import TestData
 
@@ -193,7 +193,7 @@ class Problem:
         """Refuse a fit in which some block was NaN."""
         for term in self.terms:
             if term.faults:
-                raise Inconsistent(term.faults[0])
+                raise NotANumber(term.faults[0])
 
     # From one problem to another.
 

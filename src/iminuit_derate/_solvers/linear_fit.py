@@ -69,7 +69,7 @@ class LinearFit:
         if self.hesse is None:
             return np.ones(units.shape[1])
         variances: Floats = np.sum(units * (self.hesse @ units), axis=0)
-        return np.sqrt(variances.clip(1))
+        return np.asarray(np.sqrt(variances.clip(1)))
 
     @cached_property
     def larger_errors(self) -> Floats:

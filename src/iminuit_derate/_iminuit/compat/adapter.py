@@ -139,17 +139,24 @@ def set_merrors(m: Minuit, merrors: util.MErrors | None = None) -> None:
     m._merrors = util.MErrors() if merrors is None else merrors
 
 
-def set_minimum(m: Minuit, values: Floats, errors: Floats, edm: float = 0) -> None:
+def set_minimum(
+    m: Minuit,
+    values: Floats,
+    errors: Floats,
+    edm: float = 0,
+    correlation: Floats | None = None,
+) -> None:
     """Make a Minuit hold a result of ours: valid, unless `edm` is large.
 
-    The arguments are for the free parameters. Correlations are written afterwards.
+    The arguments are for the free parameters.
     """
     everything = np.array(m.values)
     everything[~np.array(m.fixed)] = values
     fval = m.fcn(everything)
     goal = m._edm_goal(migrad_factor=True)
     slope = 2 * (edm / len(values)) ** 0.5 / errors
-    inverse_hessian = np.diag(errors**2 / 2)
+    correlation = np.eye(len(errors)) if correlation is None else correlation
+    inverse_hessian = correlation * errors * errors[:, None] / 2
     result = _core.FunctionMinimum(
         m._last_state.trafo, values, inverse_hessian, slope, fval, 1.0, goal, 0, 1, True
     )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from iminuit.cost import Cost, NormalConstraint
@@ -25,6 +26,7 @@ from ..._formatting import listed, pyplot
 from ..._inputs import Labels, as_floats, labels_of, warn_if_reordered
 from ..._types import Arguments, Floats
 from ..data import Call, Constraint, warn_of_stock_sum
+from .from_pyhf import gaussian_constraints
 from .sum import FittableCost
 
 _APART = 1e-3  # errors, by which fully correlated parameters may differ
@@ -83,6 +85,42 @@ class DeratedConstraint(FittableCost, Cost):
             self._values(value), self._errors(error, correlation, name)
         )
         Cost.__init__(self, dict.fromkeys(self._names), 0)
+
+    @classmethod
+    def from_pyhf(
+        cls,
+        model: Any,
+        data: ArrayLike,
+        names: str | Iterable[str],
+        *,
+        correlation: Correlation = None,
+        name: str | None = None,
+    ) -> DeratedConstraint:
+        """Return the constraint on some parameters, as a pyhf model holds it.
+
+        Parameters
+        ----------
+        model : pyhf.Model
+            It gives the errors.
+        data : array-like
+            The counts and the auxiliary data, as ``workspace.data(model)`` returns
+            them. The latter are the values.
+        names : str or iterable of str
+            Parameters with a Gaussian constraint, as in ``model.config.par_names``. The
+            name of a modifier stands for all its bins.
+        correlation, name : optional
+            As for `DeratedConstraint`. By default the correlations are unknown.
+        """
+        priors = gaussian_constraints(model, data, names)
+        constraint = cls(
+            [str(prior.parameter) for prior in priors],
+            [prior.value for prior in priors],
+            [prior.error for prior in priors],
+            correlation=correlation,
+            name=name,
+        )
+        constraint._inner.is_read_from_model = True
+        return constraint
 
     def _values(self, value: ArrayLike) -> Floats:
         values = as_floats(value, "value")

@@ -9,7 +9,7 @@ import numpy as np
 from ..._covariance import Asymmetric, Covariance, DefaultName, exactly
 from ..._facade import internal
 from ..._formatting import listed
-from ..._inference import Result
+from ..._inference import Result, skewed
 from ..._inputs import Labels, chi2_quantile, is_one_label, tail_probability
 from ..._output import checked_names
 from ..._problem import Inherited
@@ -135,13 +135,12 @@ def _errors(
 
 def _sides(result: Result, name: str) -> Floats | None:
     """Return a parameter's errors down and up, if its interval is not symmetric."""
-    if name in result.sides:
+    if name not in result.intervals:
+        return None
+    lower, upper, level = result.intervals[name]
+    if level != 1 and name in result.sides and skewed(*result.sides[name]):
         lower, upper = result.sides[name]
         level = 1.0
-    elif name in result.intervals:
-        lower, upper, level = result.intervals[name]
-    else:
-        return None
     sides = np.abs([lower, upper]) / chi2_quantile(1, tail_probability(level)) ** 0.5
     if sides.max() < _SKEWED * sides.min():
         return None

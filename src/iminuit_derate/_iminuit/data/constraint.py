@@ -28,6 +28,7 @@ class Constraint(Dataset):
     """A value for each of some parameters. It takes the other terms' options."""
 
     has_options = False
+    is_read_from_model = False  # otherwise the user has typed its values and errors
 
     def __init__(self, values: Floats, errors: Covariance) -> None:
         index = np.arange(len(values))

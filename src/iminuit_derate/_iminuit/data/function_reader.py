@@ -10,9 +10,8 @@ from iminuit.cost import Constant, Cost, CostSum
 
 from ..._covariance import DefaultName, ErrorBars, Knowledge, distinct
 from ..._inputs import Labels, is_one_label
-from ..._problem import Inconsistent, Wall
+from ..._problem import Inconsistent, Inherited, Wall
 from ..._types import Container, Floats, Indices, LabelsLike
-from ..._warnings import Doubt
 from .call import Call
 from .entries import (
     Entries,
@@ -44,7 +43,7 @@ class Removed(NamedTuple):
     positions: Indices  # among its parameters
     values: Floats
     errors: Floats
-    doubts: tuple[Doubt, ...]  # about whether it holds them
+    assumed: Inherited  # that it holds them, and the doubts about that
 
     def pulls(self, values: Floats) -> Floats:
         """Return the pull of each term."""

@@ -1,5 +1,6 @@
 """Call a user's cost function, whichever way it takes its parameters."""
 
+import ctypes
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
@@ -31,6 +32,8 @@ class Wrapped:
     ) -> None:
         if not callable(fcn):
             raise TypeError(f"fcn must be a function, not {type(fcn).__name__}.")
+        if hasattr(fcn, "address") and hasattr(fcn, "ctypes"):  # as iminuit tells one
+            fcn = _CFunction(fcn)
         self.fcn = fcn
         self.grad = grad or iminuit.util.gradient(fcn)
         self._errordef = errordef
@@ -119,6 +122,20 @@ class Wrapped:
         return (
             np.asarray(args[0]).tolist() if self._takes_numbers and is_array else args
         )
+
+
+class _CFunction:
+    """A ``numba.cfunc`` with the signature ``double(uintc, double*)``."""
+
+    def __init__(self, compiled: Any) -> None:
+        self.compiled = compiled
+        self.errordef = getattr(compiled, "errordef", 1.0)
+        self.__name__ = getattr(compiled, "__name__", "cost")
+
+    def __call__(self, *args: Any) -> float:
+        values = np.array(args, float).ravel()
+        pointer = values.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
+        return float(self.compiled.ctypes(len(values), pointer))
 
 
 def is_stock(fcn: object) -> bool:

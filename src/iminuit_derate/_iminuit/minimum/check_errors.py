@@ -84,7 +84,7 @@ def _in_basis(m: iminuit.Minuit, linear: Linearisation) -> Floats:
 
 
 def _largest(m: iminuit.Minuit, linear: Linearisation) -> float:
-    """Return the largest ratio of Minuit's error to the Jacobian's, in any direction."""
+    """Return the largest ratio of Minuit's error to the Jacobian's in any direction."""
     whitened = _in_basis(m, linear)
     if not np.isfinite(whitened).all():
         return 1.0

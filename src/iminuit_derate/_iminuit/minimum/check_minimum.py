@@ -16,7 +16,7 @@ from ..._solvers import (
     newton_step,
     with_gradient,
 )
-from ..._types import Floats
+from ..._types import Flags, Floats
 from ..._warnings import Doubt, warn
 from ..compat import adapter
 from ..data import overrides
@@ -62,7 +62,7 @@ def confirmed(
     best, converged, _ = descend(problem, linear, NOTICEABLE)
     if best.chi2 < min(linear.chi2, 0) - _RUNAWAY:
         check_signs(problem, linear)
-    trusted = m.valid and not best.rough
+    trusted = m.valid and not best.rough and not _too_small(best).any()
     if linear.chi2 - best.chi2 > NOTICEABLE / 2:
         if _is_beyond_minuit(m, linear, best):
             return None
@@ -96,7 +96,9 @@ def set_result(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> 
     if len(point.free):
         values = point.values[point.free]
         errors = point.errors[point.free]
-        adapter.set_minimum(m, values, errors, edm=0 if valid else _FAR)
+        is_apart = linear.undetermined | linear.undetermined[:, None]
+        correlation = np.where(is_apart, np.eye(len(values)), linear.correlation)
+        adapter.set_minimum(m, values, errors, 0 if valid else _FAR, correlation)
 
 
 def _carry_on(
@@ -119,11 +121,16 @@ def _carry_on(
     return best, converged, m.valid and best is linear and not best.rough
 
 
+def _too_small(linear: Linearisation) -> Flags:
+    """Return which parameters have errors below the smallest step of Minuit."""
+    return ~linear.undetermined & (linear.errors < _RESOLUTION)
+
+
 def _is_beyond_minuit(
     m: iminuit.Minuit, stuck: Linearisation, best: Linearisation
 ) -> bool:
     """Fail the fit if it had to move parameters that are too small for Minuit."""
-    tiny = ~best.undetermined & (best.errors < _RESOLUTION)
+    tiny = _too_small(best)
     if tiny.any():
         set_result(m, stuck, valid=False)
         warn(

@@ -1,6 +1,7 @@
 """Run a minimiser at errordef 1, and leave the fit derated or failed."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import iminuit
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from ..._facade import internal
 from ..._inference import Assessment
 from ..._output import Derating, keep_intervals
-from ..._problem import Problem
+from ..._problem import NotANumber, Problem
 from ..._solvers import frozen_at, linearise, settle
 from ..._warnings import Doubt, warn
 from ..._worst_case import check_covered_by_paper
@@ -78,13 +79,13 @@ def _minimise(
         # MIGRAD trusts a covariance it starts with, which here is stale or derated.
         if moves and refit and m.valid and m.covariance is not None and m.nfit:
             run_hesse(m)
-        if known and not m.valid:
-            set_result(m, known.linear)
-        fit = known
-        if fit is None and is_settled:
-            fit = confirmed(m, problem, state.options, persists)
-        if fit is None:
-            problem.check_no_nan()  # the likely cause
+        fit = None
+        # As in iminuit, a HESSE that has run out of calls leaves an invalid fit.
+        if is_settled and (moves or not m.fmin.has_reached_call_limit):
+            if known and not m.valid:
+                set_result(m, known.linear)
+                known = replace(known, trusted=False)
+            fit = known or _confirmed_unless_nan(m, problem, persists)
         with ending_at_best_fit(m):
             adopt(m, fit, known.doubts if known else ())
     except BaseException:
@@ -99,6 +100,25 @@ def _minimise(
             state.take(None)
             fall_back(m)
         raise
+
+
+def _confirmed_unless_nan(
+    m: iminuit.Minuit, problem: Problem, persists: bool
+) -> Assessment | None:
+    """Check a minimum. As in iminuit, a NaN gives an invalid fit, and no exception."""
+    state = state_of(m)
+    try:
+        fit = confirmed(m, problem, state.options, persists)
+        if fit is None:
+            problem.check_no_nan()  # the likely cause
+    except NotANumber as cause:
+        if state.raises_nan:
+            raise
+        warn(str(cause))
+        if m.valid:
+            adapter.forget_minimum(m)
+        return None
+    return fit
 
 
 def _after_passes(m: iminuit.Minuit, frozen: Problem) -> tuple[Problem, bool]:
@@ -131,7 +151,12 @@ def migrad_and_hesse(m: iminuit.Minuit) -> None:
             run_hesse(m)
             values.extend(m.values)
 
-    minimise(m, run, moves=True, persists=True)
+    # The caller has no Minuit yet in which to look for the cause of a failure.
+    state_of(m).raises_nan = True
+    try:
+        minimise(m, run, moves=True, persists=True)
+    finally:
+        state_of(m).raises_nan = False
     if m.valid and m.nfit and list(m.values) != values:
         m.hesse()
 

@@ -72,6 +72,7 @@ class FitState(FitFunction):
         self.parameters: Hashable = None  # those that `derating` belongs to
         self.probe: Probe | None = None  # of the model that it belongs to
         self.minos_levels: dict[str, float] = {}  # `cl` by parameter
+        self.raises_nan = False  # whether a NaN that spoils the fit is an exception
         self.hesse_at: Hashable = None  # the parameters of the last HESSE
 
     def take(self, problem: Problem | None) -> None:

@@ -10,7 +10,7 @@ from iminuit.cost import Cost, CostSum
 
 from ..._covariance import DefaultName
 from ..._facade import internal
-from ..._problem import Point, attempt
+from ..._problem import Inherited, Point, attempt
 from ..._types import Floats
 from ..._warnings import warn
 from ..compat import adapter
@@ -48,6 +48,7 @@ def cost_like(
     removed = old_terms(m, constraints)
     unit = 1.0 if options.get("residuals") else m.errordef
     defaults = {"name": m.parameters, "errordef": unit}
+    is_whole = parts is None
     if parts is None:
         parts, own = _whole(m, len(removed.positions))
         defaults |= own
@@ -63,8 +64,13 @@ def cost_like(
     )
     ours, theirs, of_old_terms = _rises(m, function, removed, point)
     tolerance = _SAME_RISE + 1e-6 * np.abs(theirs)
-    if constraints and (np.abs(ours + of_old_terms - theirs) <= tolerance).all():
-        pass  # the parts leave the old terms out already
+    # A term that is stated far too wide hardly rises, and then both tests pass.
+    is_left_out = (
+        not is_whole and (np.abs(ours + of_old_terms - theirs) <= tolerance).all()
+    )
+    if constraints and is_left_out:
+        if (np.abs(ours - theirs) > tolerance).any():
+            removed = removed._replace(assumed=Inherited())  # the parts have proved it
     elif (wrong := np.abs(ours - theirs) > tolerance).any():
         raise ValueError(
             "The parts do not add up to the cost of the fit: over one step they "
@@ -79,8 +85,9 @@ def cost_like(
         function.removed = (
             removed if is_one_block else with_their_blocks(removed, function, point)
         )
-        for doubt in removed.doubts:
-            warn(doubt)
+    function.inherited = removed.assumed
+    for doubt in removed.assumed.doubts:
+        warn(doubt)
     return derated_cost(CostSum(cost, *constraints)) if constraints else cost
 
 

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ..._facade import internal
 from ..._inference import EQUAL, ParameterTest, tensions
-from ..._output import Derating, Summary, as_svg, quoted
+from ..._output import Derating, Summary, as_svg, escaped, quoted
 from ..._solvers import Quantity
 from ..._warnings import warn
 from ..compat import adapter
@@ -143,6 +143,29 @@ class Minuit(Scans):
         if state.derating is None or stage(self) is not Stage.DERATED:
             return None
         return state.derating
+
+    @property
+    def params(self) -> Any:
+        """As `iminuit.Minuit.params`."""
+        return escaped(super().params, self.parameters)
+
+    @property
+    def init_params(self) -> Any:
+        """As `iminuit.Minuit.init_params`."""
+        return escaped(super().init_params, self.parameters)
+
+    @property
+    def covariance(self) -> Any:
+        """As `iminuit.Minuit.covariance`, times errordef. See `Derating.propagate`."""
+        return escaped(super().covariance, self.parameters)
+
+    @property
+    def merrors(self) -> Any:
+        """As `iminuit.Minuit.merrors`."""
+        merrors = super().merrors
+        for name, interval in merrors.items():
+            escaped(interval, [name])
+        return escaped(merrors, merrors)
 
     @property
     def errordef(self) -> float:
@@ -295,6 +318,10 @@ class Minuit(Scans):
 
     def __repr__(self) -> str:
         return self._with_report(super().__repr__, repr)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        # IPython would take `__repr__`, were that the only one in this class.
+        super()._repr_pretty_(printer, cycle)
 
     def _repr_html_(self) -> str:
         stock = super()._repr_html_

@@ -44,7 +44,10 @@ def widened(inner: Scenario) -> Scenario:
             roots.append(symmetric_root(middle - margin * np.eye(count)))
     open_rows = inner.rows * np.sqrt(margins)[:, None]
     matrix = scipy.sparse.hstack(
-        [scipy.sparse.coo_array(open_rows), scipy.sparse.block_diag(roots)]
+        [
+            scipy.sparse.coo_array(open_rows),
+            scipy.sparse.block_diag(list(map(scipy.sparse.coo_array, roots))),
+        ]
     )
     return Scenario(rotation, inner.explicit, matrix)
 
