@@ -56,6 +56,12 @@ MODELS = {
 }
 
 
+def starts(path):
+    """Return NIST's own two starting points."""
+    rows = re.findall(r"^\s*b\d+ =\s+(\S+)\s+(\S+)", path.read_text(), re.M)
+    return np.array(rows, float).T
+
+
 def read(path):
     """Return x, y, their error, the model, and the certified values and errors."""
     text = path.read_text()

@@ -11,5 +11,5 @@ from .costs import (
     DeratedSum,
     average,
 )
-from .minimum import ending_at_best_fit, point_of
+from .minimum import GAUSS_NEWTON, ending_at_best_fit, point_of
 from .minuit import Minuit, derate, derating_of, smooth_contour

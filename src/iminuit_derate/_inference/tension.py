@@ -20,6 +20,7 @@ from .._formatting import (
     TextTable,
     listed,
 )
+from .._progress import progress
 from .._solvers import disagreement, is_straight
 from .._warnings import warn
 from .._worst_case import Space
@@ -107,11 +108,16 @@ def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
         return worst_test({}, found.rise, spaces), found.has_minima
 
     tests = Tensions(numbered)
-    for code, name in enumerate(names):
-        if block is None or name == block:
+    asked = [
+        (c, name) for c, name in enumerate(names) if block is None or name == block
+    ]
+    with progress("tension") as watch:
+        watch.total = len(asked)
+        for code, name in asked:
             test, has_minima = test_of(0 if len(names) == 2 else code)
             doubts = [] if has_minima else [_NO_MINIMUM.format(name)]
             tests[name] = replace(test, block=name, doubts=tuple(doubts))
             for doubt in doubts:
                 warn(doubt)
+            watch.done += 1
     return tests

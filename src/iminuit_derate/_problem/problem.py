@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from .._covariance import Coupling, ResidualMap, Weighting
+from .._progress import tick
 from .._types import Flags, Floats, Indices
 from .._warnings import Doubt
 from .point import NotANumber, Point, Wall, attempt
@@ -67,6 +68,7 @@ class Problem:
         self.shares: Floats = np.ones(len(self.part_rows))
         self.curvature: Floats | None = None  # for the steps of a reweighted fit
         self.unweighted: Problem | None = None
+        self.calls_model = True  # and not a stand-in, whose calls do not count
         self._set_terms(terms)
 
     def _set_terms(self, terms: Sequence[Term]) -> None:
@@ -105,7 +107,7 @@ class Problem:
         return chi2 + float(self.shares @ parts) if len(parts) else chi2
 
     def trial(self, values: Floats) -> tuple[float, Floats | None]:
-        """Return the χ² and the pulls; infinity and None if the model has no value."""
+        """Return the χ² and the prediction; infinity and None without a value."""
         output = attempt(self.predict, values)
         parts = attempt(self.parts, values) if self.part_rows else _NOTHING
         if output is None or parts is None:
@@ -113,7 +115,7 @@ class Problem:
         pulls = self.pulls(output)
         with np.errstate(over="ignore"):
             chi2 = self.chi2_of(pulls, parts)
-        return chi2, pulls if chi2 < np.inf else None
+        return chi2, output if chi2 < np.inf else None
 
     def chi2(self, values: Floats) -> float:
         """Return the χ² at a trial point: infinite where the model has no value."""
@@ -132,6 +134,7 @@ class Problem:
 
     def predict(self, values: Floats) -> Floats:
         """Return the prediction for all rows, as a new array."""
+        tick(calls=self.calls_model)
         if len(self.terms) == 1:
             return np.array(self.terms[0].predicted(values))
         prediction = np.zeros(len(self.observed))
@@ -158,6 +161,7 @@ class Problem:
         """Return the χ² of each block that gives nothing else."""
         if not self._with_parts:
             return _NOTHING
+        tick(calls=not self._with_model)
         return np.concatenate([t.parts(values[t.positions]) for t in self._with_parts])
 
     def gradient(self, values: Floats) -> Floats:
@@ -197,9 +201,10 @@ class Problem:
 
     # From one problem to another.
 
-    def with_terms(self, terms: Sequence[Term]) -> Problem:
+    def with_terms(self, terms: Sequence[Term], calls_model: bool = True) -> Problem:
         """Return the problem of terms with other models, but these data and weights."""
         other = copy(self)
+        other.calls_model = calls_model
         other._set_terms(terms)  # noqa: SLF001
         return other
 

@@ -4,9 +4,8 @@
 the minimum, and a `Profile` finds it with some parameters held.
 """
 
-from .broyden import Broyden
 from .contour import trace_contour
-from .descent import NOTICEABLE, descend, newton_step
+from .descent import NOTICEABLE, Stop, descend, descend_quickly
 from .disagreement import disagreement, has_own_minimum, is_straight
 from .estimates import (
     Estimates,
@@ -22,7 +21,9 @@ from .hessians import NoCurvature
 from .linear_fit import LinearFit
 from .linearisation import (
     Linearisation,
+    borrowed,
     linearise,
+    linearise_at_start,
     linearise_quickly,
     weighted_as,
     with_gradient,
@@ -30,3 +31,5 @@ from .linearisation import (
 from .other_weights import with_weights
 from .passes import Pass, frozen_at, refit_until_settled, settle
 from .profile import Crossing, Profile, ProfilePoint, both_crossings
+from .second_order import quadratic_problem, with_hesse, with_second_order
+from .steps import newton_step

@@ -18,7 +18,7 @@ _AMPLIFIED = 1e3  # correlations that raise an error so much need finer derivati
 _PROBE = 1e-3  # of the derivatives' steps: about where Minuit takes its own
 _SMOOTH = 1e-3  # the part of such a step's effect that a smooth model may miss
 _BLIND = 1e-6  # a smaller singular value from Hessians is their own error
-_QUICK_BLIND = 1e-9  # the same for forward differences
+_QUICK_BLIND = 1e-8  # the same for forward differences
 _SAME_SLOPE = 1e-2  # a supplied derivative may differ so much from the numerical one
 
 
@@ -35,7 +35,9 @@ class Linearisation(LinearFit):
     rough: bool = False  # the model is not smooth over the steps that Minuit takes
     noise: float = 0  # how far, in errors, it then jumps about a smooth one
     is_quick: bool = False  # whether its slopes are only forward differences
+    is_borrowed: bool = False  # whether they are even from another point nearby
     uses_gradient: bool = False  # whether they are the model's own, which were checked
+    second_order: Floats | None = None  # of the prediction: basis × basis × rows
     wrong_gradient: bool = False
     hessian_rows: HessianRows | None = None  # for blocks of costs
     other_chi2: float = 0  # what those add to the χ², beyond their pulls
@@ -154,6 +156,66 @@ def linearise_quickly(
     return replace(linear, is_quick=True, uses_gradient=near.uses_gradient)
 
 
+def borrowed(
+    problem: Problem,
+    near: Linearisation,
+    point: Point,
+    prediction: Floats,
+    slopes: Floats,
+) -> Linearisation:
+    """Return the linearisation with slopes that were estimated from one `near` it."""
+    linear = _decompose(problem, point, prediction, slopes, _QUICK_BLIND)
+    return replace(
+        linear, is_quick=True, is_borrowed=True, uses_gradient=near.uses_gradient
+    )
+
+
+def with_slopes(
+    problem: Problem,
+    near: Linearisation,
+    point: Point,
+    prediction: Floats,
+    slopes: Floats,
+) -> Linearisation:
+    """Return the linearisation with slopes that are as good as those of `near`."""
+    linear = _decompose(problem, point, prediction, slopes, _QUICK_BLIND)
+    return replace(linear, rough=near.rough, noise=near.noise)
+
+
+def linearise_from(
+    problem: Problem,
+    near: Linearisation,
+    point: Point,
+    prediction: Floats | None = None,
+) -> Linearisation:
+    """Return a start for a descent at another point, with the slopes of `near`.
+
+    The point may have fewer free parameters.
+    """
+    if near.rough or problem.part_rows:
+        return linearise(problem, point, near.rough)
+    centre = (
+        problem.checked_prediction(point.values) if prediction is None else prediction
+    )
+    slopes = near.slopes[:, np.isin(near.point.free, point.free)]
+    return borrowed(problem, near, point, centre, slopes)
+
+
+def linearise_at_start(problem: Problem, point: Point) -> Linearisation:
+    """Differentiate quickly at starting values, where nothing is known of the scales."""
+    centre = problem.checked_prediction(point.values)
+    if problem.has_gradient:
+        slopes = problem.gradient(point.values)[:, point.free]
+    else:
+        slopes = forward_slopes(
+            problem.predict, point, centre, np.zeros(len(point.free))
+        )
+    if not np.isfinite(slopes).all():
+        return linearise(problem, point)
+    linear = _decompose(problem, point, centre, slopes, _QUICK_BLIND)
+    return replace(linear, is_quick=True, uses_gradient=problem.has_gradient)
+
+
 def without_parts(
     problem: Problem, point: Point, rough: bool = False
 ) -> tuple[Linearisation, Floats]:
@@ -257,6 +319,7 @@ def weighted_as(
         rough=linear.rough,
         noise=linear.noise,
         is_quick=linear.is_quick,
+        is_borrowed=linear.is_borrowed,
         uses_gradient=linear.uses_gradient,
     )
 

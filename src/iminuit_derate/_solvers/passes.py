@@ -11,8 +11,9 @@ import numpy as np
 
 from .._problem import Point, Problem
 from .._types import Floats
-from .descent import NOTICEABLE, descend, newton_step
-from .linearisation import Linearisation, linearise
+from .descent import NOTICEABLE, descend_quickly
+from .linearisation import Linearisation, linearise, linearise_quickly
+from .steps import newton_step
 
 _SETTLED = 1e-3  # errors: a smaller move of the parameters ends the passes
 _MOST_PASSES = 60
@@ -53,16 +54,20 @@ class _OneStep:
 
     def __init__(self, start: Point) -> None:
         self._point = start
-        self._rough = False
+        self._linear: Linearisation | None = None  # of the last pass
         self._last_step = np.zeros(len(start.free))
         self._last_chi2 = np.inf
         self._length = 1.0
 
     def __call__(self, plain: Problem, values: Floats) -> Pass:
-        linear = linearise(plain, self._point._replace(values=values), self._rough)
+        point = self._point._replace(values=values)
+        near = self._linear
+        linear = (
+            linearise_quickly(plain, near, point) if near else linearise(plain, point)
+        )
         plain = plain.with_moving_x(linear.point, linear.jacobian)
         self._point = linear.with_steps(values)
-        self._rough = linear.rough
+        self._linear = linear
         moved, gain = newton_step(linear)
         enough = _SETTLED + 2 * linear.noise
         # The adjusted x can still move while the parameters do not.
@@ -77,7 +82,7 @@ class _OneStep:
         if gain < NOTICEABLE and gain * self._length**2 < enough**2:
             return Pass(plain, self._damped(linear, moved), is_steady)
         if gain > 1 and not plain.chi2(moved) < linear.chi2 - gain / 2:
-            moved = descend(plain, linear).linear.point.values
+            moved = descend_quickly(plain, linear).linear.point.values
         return Pass(plain, self._damped(linear, moved), False)
 
     def _damped(self, linear: Linearisation, moved: Floats) -> Floats:

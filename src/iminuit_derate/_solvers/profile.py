@@ -15,8 +15,9 @@ from .._linalg import unit_columns
 from .._problem import Problem
 from .._scipy import scipy
 from .._types import Floats
-from .descent import NOTICEABLE, descend, newton_step
-from .linearisation import Linearisation, linearise, weighted_as
+from .descent import NOTICEABLE, descend_quickly
+from .linearisation import Linearisation, linearise_from, weighted_as
+from .steps import newton_step
 
 _TOLERANCE = 1e-4  # of a crossing, in units of the parabolic estimate
 _GROWTH = 1.3  # a crossing is sought in such strides
@@ -105,39 +106,54 @@ class Profile:
         """Return Δχ² at an offset of the scanned parameters."""
         return self.lowest(offset).rise
 
-    def lowest(self, offset: Floats, near: Floats | None = None) -> ProfilePoint:
-        """Return the minimum at an offset. `near` are the values at a close one."""
+    def lowest(
+        self, offset: Floats, near: Floats | None = None, twice: bool = False
+    ) -> ProfilePoint:
+        """Return the minimum at an offset. `near` are the values at a close one.
+
+        The descent starts from the better of two points, or with `twice` from both if
+        the profile is no parabola. Those may end in different valleys.
+        """
         linear = self.linear
         point = linear.point
-        pulls = self._pulls(offset)
-        # Start where the others would be in a linear model, or else where they are.
-        along_valley = pulls @ linear.response
-        steps = [along_valley]
         others = np.delete(point.free, self.scanned)
+        along_valley = self.along_valley(offset)
+        # Start where the others would be in a linear model, or else where they are.
+        starts = [point.moved(along_valley)]
         if len(others):
-            last = point.values if near is None else near
-            steps.append((last - point.values)[point.free])
-        for step in steps:
+            step = ((point.values if near is None else near) - point.values)[point.free]
             step[self.scanned] = offset
-        starts = [point.moved(step) for step in steps]
+            starts.append(point.moved(step))
         if (
             linear.noise
             and self.problem.residual_map.is_linear
             and linear.tells_blocks_apart
             and linear.nonlinearity(self.problem, along_valley) < 2 * linear.noise
         ):
-            return ProfilePoint(
-                float(pulls @ pulls), True, starts[0]
-            )  # jumps hide the rest
-        chi2 = [self.problem.chi2(values) for values in starts]
-        start = starts[chi2.index(min(chi2))]
-        rise = min(chi2) - linear.chi2
+            # Jumps hide the rest.
+            return ProfilePoint(self.parabolic_rise(offset), True, starts[0])
+        trials = [(*self.problem.trial(values), values) for values in starts]
+        trials.sort(key=lambda trial: trial[0])
+        end = self._lowest_from(*trials[0])
+        is_curved = abs(end.rise - self.parabolic_rise(offset)) > NOTICEABLE
+        if twice and is_curved and len(trials) > 1:
+            again = self._lowest_from(*trials[1])
+            return again if again.rise < end.rise - NOTICEABLE / 10 else end
+        return end
+
+    def _lowest_from(
+        self, chi2: float, prediction: Floats | None, start: Floats
+    ) -> ProfilePoint:
+        """Minimise over the other parameters, from a point that has been tried."""
+        linear = self.linear
+        others = np.delete(linear.point.free, self.scanned)
+        rise = chi2 - linear.chi2
         if not len(others) or rise == np.inf:
             return ProfilePoint(rise, rise < np.inf, start)
         try:
             held = linear.with_steps(start)._replace(free=others)
-            there = linearise(self.problem, held, linear.rough)
-            end, found, met_wall = descend(self.problem, there)
+            there = linearise_from(self.problem, linear, held, prediction)
+            end, found, met_wall = descend_quickly(self.problem, there)
         except ValueError:  # the model has no derivative there
             return ProfilePoint(rise, False, start)
         if met_wall:

@@ -20,6 +20,7 @@ from .._scipy import scipy
 from .._types import Floats
 from .descent import NOTICEABLE
 from .hessians import absolute, hessians_at
+from .jacobian import ACCURACY, differentiate
 from .linearisation import without_parts
 from .separate_fits import SeparateFits
 
@@ -49,9 +50,14 @@ def own_slopes(
     point = linear.with_steps(fits.values(offset))
     step = _ROUGH_STEP if linear.rough else _FINE_STEP
     try:
-        slopes = without_parts(side, point, linear.rough)[1] @ linear.response.T
         if not side.part_rows:
-            return slopes, True
+            centre = side.checked_prediction(point.values)
+            accuracy = None if linear.rough else ACCURACY
+            found = differentiate(
+                side.predict, point, centre, side.weighting.norm, accuracy
+            )
+            return found.slopes @ linear.response.T, True
+        slopes = without_parts(side, point, linear.rough)[1] @ linear.response.T
         signed = linear.response @ hessians_at(side, point, step) @ linear.response.T
     except ValueError:  # it has no derivative there
         return np.zeros((len(side.observed), len(offset))), False

@@ -71,7 +71,9 @@ class Study:
     held: list[list[int]]  # each set of parameters is held at the truth in one fit
     sampler: Sampler
     entropy: int
-    settings: tuple[int, float, float | None] | None  # Minuit's, if it can be trusted
+    settings: (
+        tuple[int, float, float | None] | None
+    )  # MIGRAD's, or None for the descent
     anew: Anew | None = None
 
     def __call__(self, toys: range) -> Floats:

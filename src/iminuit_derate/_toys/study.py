@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._covariance import Admissible, Covariance, factorise
 from .._facade import internal
 from .._formatting import listed
-from .._iminuit import Minuit, derating_of, point_of
+from .._iminuit import GAUSS_NEWTON, Minuit, derating_of, point_of
 from .._inputs import Unit, conversion
 from .._problem import Problem
 from .._types import Floats
@@ -39,7 +39,7 @@ def run_toys(
     progress: bool = True,
     minos: bool = False,
 ) -> Toys:
-    """Draw pseudo-experiments around a best fit, and fit each with MIGRAD.
+    """Draw pseudo-experiments around a best fit, and fit each as that was fitted.
 
     Parameters
     ----------
@@ -90,13 +90,14 @@ def run_toys(
     anew = None
     if fit.redo and fit.unweighted:
         anew = Anew(fit.unweighted.options, fit.redo.target, fit.errordef)
+    uses_migrad = fit.trusted and m.fmin.algorithm != GAUSS_NEWTON
     study = Study(
         problem,
         point,
         held,
         _sampler(truth, problem, fit.linear.prediction),
         cast(int, np.random.SeedSequence(seed).entropy),
-        (m.strategy.strategy, m.tol, m.precision) if fit.trusted else None,
+        (m.strategy.strategy, m.tol, m.precision) if uses_migrad else None,
         anew,
     )
     most = _MOST_NUMBERS // max(len(problem.observed), study.sampler.normals)

@@ -145,10 +145,13 @@ def set_minimum(
     errors: Floats,
     edm: float = 0,
     correlation: Floats | None = None,
+    algorithm: str | None = None,
+    is_cut_short: bool = False,
 ) -> None:
     """Make a Minuit hold a result of ours: valid, unless `edm` is large.
 
-    The arguments are for the free parameters.
+    The arguments are for the free parameters. With an `algorithm` this is a new
+    minimisation, and otherwise it corrects the last one.
     """
     everything = np.array(m.values)
     everything[~np.array(m.fixed)] = values
@@ -158,9 +161,26 @@ def set_minimum(
     correlation = np.eye(len(errors)) if correlation is None else correlation
     inverse_hessian = correlation * errors * errors[:, None] / 2
     result = _core.FunctionMinimum(
-        m._last_state.trafo, values, inverse_hessian, slope, fval, 1.0, goal, 0, 1, True
+        m._last_state.trafo,
+        values,
+        inverse_hessian,
+        slope,
+        fval,
+        1.0,
+        goal,
+        2 * is_cut_short,
+        1,
+        True,
     )
-    m._fmin = copy(m._fmin)
+    if algorithm is None:
+        m._fmin = copy(m._fmin)
+    else:
+        # The counts of calls differ between versions, and are all named as the
+        # Minuit's.
+        names = list(inspect.signature(util.FMin).parameters)[2:-2]
+        m._fmin = util.FMin(
+            result, algorithm, *(getattr(m, n) for n in names), goal, 0.0
+        )
     m._fmin._src = result
     m._last_state = result.state
     m._fmin._has_parameters_at_limit = any(
@@ -171,6 +191,11 @@ def set_minimum(
         if not fixed
     )
     m._make_covariance()
+
+
+def add_calls(m: Minuit, calls: int) -> None:
+    """Count calls of the model that did not go through the Minuit."""
+    m._fcn._nfcn += calls
 
 
 def minuit_under_construction() -> tuple[Minuit | None, Arguments | None]:

@@ -15,7 +15,6 @@ from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
 from ..._linalg import unit_columns
 from ..._types import Floats, LabelsLike
 from ..data import Call, Constants, Dataset, as_y
-from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from .least_squares import DeratedLeastSquares
 from .spreadsheet import from_columns, input_names, source_columns
@@ -94,8 +93,7 @@ def average(
     start, steps = _solution(data, labels)
     m = Minuit(cost, *start.tolist())
     m.errors = steps
-    migrad_and_hesse(m)
-    return m
+    return m.gauss_newton()
 
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:

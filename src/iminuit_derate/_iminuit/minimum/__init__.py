@@ -1,6 +1,7 @@
 """Reach a checked minimum, and know whether it is still current."""
 
 from .check_minimum import confirmed
+from .gauss_newton import GAUSS_NEWTON, run_gauss_newton
 from .minimise import adopt, migrad_and_hesse, minimise
 from .rescale import fall_back, rescale_by_hand, rescaled
 from .state import (

@@ -18,6 +18,7 @@ from ..._types import Floats
 from ..._warnings import Doubt
 from ..compat import adapter
 from .check_minimum import set_result
+from .gauss_newton import GAUSS_NEWTON
 from .state import run_hesse, state_of
 
 _BELIEVABLE = 0.9  # of the Jacobian's error. Curvature explains a few percent
@@ -39,8 +40,10 @@ def with_checked_errors(m: iminuit.Minuit, fit: Assessment) -> Assessment:
     has_matrix = m.covariance is not None  # SIMPLEX has only step sizes
     trusted = fit.trusted
     is_curved = cache(lambda: not is_straight(fit.problem, linear))
-    if trusted and has_matrix and not state_of(m).has_hesse_at(m):
-        is_wider = _largest(m, linear) > _WIDER and is_curved()
+    is_estimate = not state_of(m).has_hesse_at(m)  # MIGRAD's running one
+    if trusted and has_matrix and (is_estimate or m.fmin.algorithm != GAUSS_NEWTON):
+        # HESSE takes its steps from the last covariance, so a second one can gain too.
+        is_wider = is_estimate and _largest(m, linear) > _WIDER and is_curved()
         if is_wider or _ratios(m, linear).min() < _RECHECK:
             run_hesse(m)
             if not m.valid:

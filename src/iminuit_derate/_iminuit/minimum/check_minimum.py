@@ -31,19 +31,23 @@ _FINE = 0.02  # of the steps to a nearby point, for a derivative there
 
 
 def confirmed(
-    m: iminuit.Minuit, problem: Problem, options: Options, persists: bool
+    m: iminuit.Minuit,
+    problem: Problem,
+    options: Options,
+    persists: bool,
+    linear: Linearisation | None = None,
 ) -> Assessment | None:
     """Return the assessment at the true minimum, and move the fit there if need be.
 
     A Gauss-Newton step tells whether Minuit has reached it. The result is None if there
     is no minimum to derate. A fit that Minuit calls invalid is carried on only if it
-    `persists`.
+    `persists`. `linear` is the linearisation where Minuit stands, if that is known.
     """
     if not adapter.is_current(m) or not (m.valid or m.nfit):
         return None
     check_bounded(problem, np.array(m.values), m.fval)
     try:
-        linear = linearise(problem, point_of(m))
+        linear = linear or linearise(problem, point_of(m))
     except NoCurvature as cause:
         problem.check_no_nan()
         if m.valid:

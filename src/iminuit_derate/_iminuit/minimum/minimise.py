@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import cast
 
 import iminuit
 import numpy as np
@@ -10,12 +12,14 @@ from ..._facade import internal
 from ..._inference import Assessment
 from ..._output import Derating, keep_intervals
 from ..._problem import NotANumber, Problem
-from ..._solvers import frozen_at, linearise, settle
+from ..._progress import progress
+from ..._solvers import Linearisation, frozen_at, linearise, settle
 from ..._warnings import Doubt, warn
 from ..._worst_case import check_covered_by_paper
 from ..compat import adapter
 from .check_errors import with_checked_errors
 from .check_minimum import confirmed, set_result
+from .gauss_newton import run_migrad_and_hesse
 from .rescale import fall_back, rescale
 from .state import (
     assessment_of,
@@ -39,7 +43,7 @@ def minimise(
     `moves` is False for HESSE. If a run `persists`, its failure is not the end: the
     Jacobian carries on from where it stopped.
     """
-    with state_of(m).running():
+    with state_of(m).running(), progress("fit"):
         _minimise(m, run, moves, persists)
 
 
@@ -67,17 +71,22 @@ def _minimise(
     state.take(problem)
     adapter.set_errordef(m, 1.0)
     try:
-        run()
+        reached = run()
+        # Only `run_gauss_newton` gives one. It has done the passes and HESSE itself.
+        linear = reached if isinstance(reached, Linearisation) else None
         if moves or not known:
             known = None
             state.derating = None
             adapter.set_merrors(m)
         is_settled = True
-        if data_of(m).needs_passes and not known and (m.valid or persists):
+        if linear:
+            problem = cast(Problem, state.problem)
+        elif data_of(m).needs_passes and not known and (m.valid or persists):
             problem, is_settled = _after_passes(m, problem)
             refit = True
         # MIGRAD trusts a covariance it starts with, which here is stale or derated.
-        if moves and refit and m.valid and m.covariance is not None and m.nfit:
+        is_stale = moves and refit and not linear and not state.has_hesse_at(m)
+        if is_stale and m.valid and m.covariance is not None and m.nfit:
             run_hesse(m)
         fit = None
         # As in iminuit, a HESSE that has run out of calls leaves an invalid fit.
@@ -85,7 +94,7 @@ def _minimise(
             if known and not m.valid:
                 set_result(m, known.linear)
                 known = replace(known, trusted=False)
-            fit = known or _confirmed_unless_nan(m, problem, persists)
+            fit = known or _confirmed_unless_nan(m, problem, persists, linear)
         with ending_at_best_fit(m):
             adopt(m, fit, known.doubts if known else ())
     except BaseException:
@@ -103,12 +112,12 @@ def _minimise(
 
 
 def _confirmed_unless_nan(
-    m: iminuit.Minuit, problem: Problem, persists: bool
+    m: iminuit.Minuit, problem: Problem, persists: bool, linear: Linearisation | None
 ) -> Assessment | None:
     """Check a minimum. As in iminuit, a NaN gives an invalid fit, and no exception."""
     state = state_of(m)
     try:
-        fit = confirmed(m, problem, state.options, persists)
+        fit = confirmed(m, problem, state.options, persists, linear)
         if fit is None:
             problem.check_no_nan()  # the likely cause
     except NotANumber as cause:
@@ -143,21 +152,13 @@ def _after_passes(m: iminuit.Minuit, frozen: Problem) -> tuple[Problem, bool]:
 
 def migrad_and_hesse(m: iminuit.Minuit) -> None:
     """Run both on a new fit, with one check for the two unless that moves the fit."""
-    values: list[float] = []
-
-    def run() -> None:
-        is_final = not data_of(m).needs_passes  # or else the errors will change
-        if iminuit.Minuit.migrad(m).valid and m.nfit and is_final:
-            run_hesse(m)
-            values.extend(m.values)
-
     # The caller has no Minuit yet in which to look for the cause of a failure.
     state_of(m).raises_nan = True
     try:
-        minimise(m, run, moves=True, persists=True)
+        minimise(m, partial(run_migrad_and_hesse, m), moves=True, persists=True)
     finally:
         state_of(m).raises_nan = False
-    if m.valid and m.nfit and list(m.values) != values:
+    if m.valid and m.nfit and not state_of(m).has_hesse_at(m):
         m.hesse()
 
 

@@ -38,6 +38,7 @@ from ..._facade import internal
 from ..._inference import Assessment, Options
 from ..._output import Derating
 from ..._problem import Point, Problem
+from ..._progress import progress
 from ..._types import Floats
 from ..compat import adapter
 from ..data import Call, CostData, CostShell, is_derating
@@ -135,9 +136,12 @@ def cost_at(m: iminuit.Minuit, values: Floats) -> float:
 
 
 @contextmanager
-def ending_at_best_fit(m: iminuit.Minuit) -> Iterator[None]:
-    """Call the user's functions at the fit's values last, for any state they keep."""
-    with state_of(m).running() if has_state(m) else nullcontext():
+def ending_at_best_fit(m: iminuit.Minuit, label: str = "working") -> Iterator[None]:
+    """Call the user's functions at the fit's values last, for any state they keep.
+
+    Work that takes long gets a progress bar with this `label`.
+    """
+    with state_of(m).running() if has_state(m) else nullcontext(), progress(label):
         yield
         if data_of(m).has_functions:
             cost_at(m, np.array(m.values))

@@ -8,7 +8,7 @@ import iminuit
 import numpy as np
 
 from ..._inference import Assessment, ParameterTest, judge, offsets_of
-from ..._solvers import NOTICEABLE, ProfilePoint
+from ..._solvers import NOTICEABLE
 from ..._warnings import warn
 
 
@@ -16,20 +16,21 @@ def parameter_test(fit: Assessment, values: Mapping[str, float]) -> ParameterTes
     """Test the values. Curved models get two fits, since a high Δχ² overstates."""
     profile = fit.profile(*values)
     offsets = offsets_of(fit, values)
-    rise, found, lowest = profile.lowest(offsets)
-    parabolic = profile.parabolic_rise(offsets)
-    is_curved = abs(rise - parabolic) > NOTICEABLE
-    if is_curved and len(values) < len(fit.factors) and fit.trusted:
+    has_pulls = not fit.problem.part_rows
+    there = profile.lowest(offsets, twice=has_pulls)
+    is_curved = abs(there.rise - profile.parabolic_rise(offsets)) > NOTICEABLE
+    if not has_pulls and is_curved and len(values) < len(fit.factors) and fit.trusted:
         with suppress(ArithmeticError, RuntimeError):
-            rise = min(rise, _migrad(fit, values) - fit.linear.chi2)
+            again = _migrad(fit, values) - fit.linear.chi2
+            there = there._replace(rise=min(there.rise, again))
     doubts = []
-    if not found and rise < np.inf:
+    if not there.found and there.rise < np.inf:
         doubts.append(
             f"No minimum over the other parameters was found at {dict(values)}, so the "
             "p-value may be too small. Does the model raise an exception or give NaN "
             "there? If it ends there, set limits."
         )
-    test = judge(fit, values, offsets, ProfilePoint(rise, found, lowest))
+    test = judge(fit, values, offsets, there)
     doubts += test.doubts
     for doubt in doubts:
         warn(doubt)

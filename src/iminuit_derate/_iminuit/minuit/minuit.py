@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Iterable
 from copy import deepcopy
 from functools import partial
+from numbers import Integral
 from typing import Any
 
 import iminuit
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from ..._facade import internal
 from ..._inference import EQUAL, ParameterTest, tensions
 from ..._output import Derating, Summary, as_svg, escaped, quoted
+from ..._progress import progress
 from ..._solvers import Quantity
 from ..._warnings import warn
 from ..compat import adapter
@@ -30,6 +32,7 @@ from ..minimum import (
     minimise,
     notice_changed_model,
     rescale_by_hand,
+    run_gauss_newton,
     run_hesse,
     stage,
     state_of,
@@ -203,6 +206,28 @@ class Minuit(Scans):
         run = partial(super().migrad, ncall, *args, **kwds)
         return self._minimise(run, persists=not ncall)
 
+    def gauss_newton(self, ncall: int | None = None) -> Minuit:
+        """Minimise with damped Gauss-Newton steps on the pulls, then check and derate.
+
+        MIGRAD sees only the χ². The pulls tell far more in each call, so use this for
+        an expensive model. The fit needs no `hesse` afterwards. If a term has no pulls,
+        or the steps fail, MIGRAD and HESSE run from the same start. ``fmin.algorithm``
+        says which ran. Where the χ² has several minima, the two can end in different
+        ones.
+
+        Parameters
+        ----------
+        ncall : int, optional
+            The most calls for finding the minimum. The fit is invalid if they run out.
+        """
+        if ncall is not None and (not isinstance(ncall, Integral) or ncall < 0):
+            raise ValueError(
+                f"ncall={ncall!r} must be a whole number of calls, or None."
+            )
+        return self._minimise(
+            partial(run_gauss_newton, self, ncall), persists=not ncall
+        )
+
     def simplex(self, ncall: int | None = None) -> Minuit:
         """Run `iminuit.Minuit.simplex`, then check and derate."""
         return self._minimise(partial(super().simplex, ncall), persists=not ncall)
@@ -241,7 +266,8 @@ class Minuit(Scans):
         Choose the target before looking at the result. To pick among several the one
         that comes out best is a bias that no error covers.
         """
-        best: Minuit = reweighted(self, internal(derating_of(self)), target, Minuit)
+        with progress("reweighted"):
+            best: Minuit = reweighted(self, internal(derating_of(self)), target, Minuit)
         return best
 
     def test(self, /, **values: float) -> ParameterTest:
@@ -255,7 +281,7 @@ class Minuit(Scans):
         **values : float
             As in ``m.test(w=-1)``, or ``m.test(**{"R(D*)": 0.254})``.
         """
-        with ending_at_best_fit(self):
+        with ending_at_best_fit(self, "test"):
             return parameter_test(internal(derating_of(self)), values)
 
     def tension(self, block: Hashable | None = None) -> Any:
@@ -274,13 +300,13 @@ class Minuit(Scans):
         -------
         ParameterTest, or a dict of them by block that prints as a table
         """
-        with ending_at_best_fit(self):
+        with ending_at_best_fit(self, "tension"):
             tests = tensions(internal(derating_of(self)), block)
         return tests if block is None else tests[block]
 
     def summary(self) -> Summary:
         """Return the result without the model or the data, to quote, save or reuse."""
-        with ending_at_best_fit(self):
+        with ending_at_best_fit(self, "summary"):
             return Summary(quoted(derating_of(self)))
 
     def reset(self) -> Minuit:

@@ -160,7 +160,9 @@ def reweighted(
     best = fit_like(m, ReweightedCost(cost, data), make)
     best.values = point.values
     best.errors = point.errors
-    if new.problem.unweighted or best.hesse().derating is None:
+    if new.problem.takes_any_weights:
+        best.gauss_newton()
+    elif new.problem.unweighted or best.hesse().derating is None:
         best.migrad()
     if best.derating is None:
         raise RuntimeError("The reweighted fit has failed. Quote the unweighted one.")

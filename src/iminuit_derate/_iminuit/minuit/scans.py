@@ -44,7 +44,7 @@ Method = TypeVar("Method", bound=Callable[..., Any])
 def _ends_at_best_fit(method: Method) -> Method:
     @wraps(method)
     def wrapper(m: iminuit.Minuit, *args: object, **kwds: object) -> object:
-        with ending_at_best_fit(m):
+        with ending_at_best_fit(m, method.__name__):
             return method(m, *args, **kwds)
 
     return cast(Method, wrapper)

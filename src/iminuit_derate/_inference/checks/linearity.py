@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from ..._inputs import describe_level, sigmas_of
 from ..._problem import Problem
-from ..._solvers import Linearisation
+from ..._solvers import Linearisation, with_second_order
 from ..._types import Floats
 from ..._warnings import Doubt
 from .limits import near_limit
 from .valley import Valley
+
+_FEWEST_PARAMETERS = 6  # with fewer, real profiles are cheap enough
+_CALLS_PER_PARAMETER = 5  # of the real profile, on both sides together
 
 
 def curved_profiles(
@@ -22,8 +25,12 @@ def curved_profiles(
     sigmas = sigmas_of(cl)
     asked = ~near_limit(linear, errordefs) & ~linear.undetermined
     curved = np.zeros(len(asked), bool)
-    for i in np.flatnonzero(asked).tolist():
-        valley = Valley(problem, linear, i)
+    valleys = {i: Valley(problem, linear, i) for i in np.flatnonzero(asked).tolist()}
+    if _stand_in_pays(linear, valleys, sigmas * np.sqrt(errordefs)):
+        expanded = with_second_order(problem, linear)
+        for valley in valleys.values():
+            valley.linear = expanded
+    for i, valley in valleys.items():
         error = errordefs[i] ** 0.5
         curved[i] = any(_is_curved(valley, side, sigmas) for side in (error, -error))
     if curved.any():
@@ -37,6 +44,17 @@ def curved_profiles(
             f"Quote MINOS intervals{'' if problem.without_data else check}.",
             figures=(cl,),
         )
+
+
+def _stand_in_pays(
+    linear: Linearisation, valleys: Mapping[int, Valley], reaches: Floats
+) -> bool:
+    """Return whether second derivatives take fewer calls than the bent profiles."""
+    count = len(linear.response)
+    if count < _FEWEST_PARAMETERS or linear.hessian_rows or linear.rough:
+        return False
+    bent = sum(valley.needs_profile(reaches[i]) for i, valley in valleys.items())
+    return bent * _CALLS_PER_PARAMETER * count > count * (count + 1) / 2
 
 
 def _is_curved(valley: Valley, error: float, sigmas: float) -> bool:
