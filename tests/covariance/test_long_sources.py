@@ -6,7 +6,7 @@ from problems import line
 from pytest import approx
 from ways import answers
 
-from iminuit_derate import Covariance, DeratedLeastSquares
+from iminuit_derate import Asymmetric, Covariance, DeratedLeastSquares
 from iminuit_derate._covariance.factorised import low_rank
 
 X = np.linspace(0, 1, 700)
@@ -23,10 +23,12 @@ def test_answers_are_those_of_the_dense_matrix(bars, correlation, monkeypatch):
         )
         return DeratedLeastSquares(X, Y, errors, line).fit(1, 2)
 
-    dense = fit()
-    expected = answers(dense, "b")
-    monkeypatch.setattr(low_rank, "MAX_DENSE", 100)
     m = fit()
+    with monkeypatch.context() as patch:
+        patch.setattr(low_rank, "_FEWEST_POINTS", 10_000)
+        dense = fit()
+        expected = answers(dense, "b")
+    assert not dense.derating._inner.problem.weighting.woodbury
     assert m.derating._inner.problem.weighting.woodbury
     assert m.derating.gof.block_chi2 == approx(dense.derating.gof.block_chi2, rel=1e-4)
     found = answers(m, "b")
@@ -46,3 +48,45 @@ def test_source_may_link_more_points_than_a_matrix_could():
         np.zeros(size), np.ones(size), errors, lambda x, a: a + x
     ).fit(0)
     assert m.errors[0] == approx(np.hypot(0.1, size**-0.5), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::iminuit_derate.DeratingWarning")
+@pytest.mark.parametrize("bars", [0.1, Asymmetric(0.08, 0.12)])
+@pytest.mark.parametrize("shift", [0.05, Asymmetric(0.04, 0.08)])
+@pytest.mark.parametrize("correlation", [None, (0, 1), 1])
+def test_asymmetric_errors_are_those_of_the_dense_matrix(
+    bars, shift, correlation, monkeypatch
+):
+    def figures():
+        errors = Covariance.known(bars) + Covariance.source(
+            shift, np.arange(234) % 2, correlation=correlation
+        )
+        cost = DeratedLeastSquares(X[::3], Y[::3], errors, line)
+        m = cost.fit(1, 2).minos("a")
+        weights = m.derating.budget("a").weights[:3]
+        return [
+            cost(1.1, 2),
+            *m.values,
+            m.merrors["a"].lower,
+            m.merrors["a"].upper,
+            *weights,
+        ]
+
+    found = figures()
+    monkeypatch.setattr(low_rank, "_FEWEST_POINTS", 10_000)
+    assert found == approx(figures(), rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    "errors",
+    [
+        Covariance.source(0.1, "all"),
+        Covariance.known(1) + Covariance.source(0.1, correlation=0.5),
+        Covariance.known(1)
+        + Covariance.source(0.1, np.arange(50_000) % 500, correlation=(0, 1)),
+    ],
+)
+def test_what_needs_too_large_a_matrix_is_refused(errors):
+    zeros = np.zeros(50_000)
+    with pytest.raises(ValueError, match="link 50000 points.* the limit is 10000"):
+        DeratedLeastSquares(zeros, zeros, errors, lambda x, a: a + x).fit(0)

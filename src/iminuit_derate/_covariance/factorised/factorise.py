@@ -30,7 +30,7 @@ from ..declared import (
 from .low_rank import low_rank_sources, settled_piece, with_low_rank
 from .residuals import ResidualMap
 from .roots import Piece, Root, root_and_inverse, source_pieces, stack
-from .shared_sides import residual_map, without_extreme_sides
+from .shared_sides import low_rank_map, residual_map, without_extreme_sides
 from .ties import Tie, Ties, find_tie, given_correlations, is_settled
 from .weighting import Cluster, Weighting
 
@@ -112,8 +112,13 @@ def factorise(knowledge: Knowledge) -> Factorisation:
     if rest:
         columns = np.flatnonzero(low_rank_variables)
         assumed = ties.times(np.eye(len(columns)), columns, assumed=True)
-        weighting = with_low_rank(
-            rest.weighting, root[:, columns] @ symmetric_root(assumed)
+        shifts = root[:, columns] @ symmetric_root(assumed)
+        weighting = with_low_rank(rest.weighting, shifts)
+        roots = {
+            s: shifts[:, owner[columns] == s] for s in set(owner[columns].tolist())
+        }
+        sides = (
+            low_rank_map(knowledge, weighting, roots) if roots else rest.residual_map
         )
     else:
         # Where several roots meet, the sum of their covariances is whitened.
@@ -128,6 +133,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
             )
             parts.whiteners.append(Piece(points, inverse))
         weighting = weighting_of(parts.whiteners, knowledge.total)
+        sides = residual_map(knowledge, components, weighting, covariance)
     return Factorisation(
         knowledge,
         components,
@@ -138,7 +144,7 @@ def factorise(knowledge: Knowledge) -> Factorisation:
         low_rank_variables,
         parts.ties,
         weighting,
-        residual_map(knowledge, components, weighting, covariance),
+        sides,
         tuple(parts.doubts),
         set(),
     )
@@ -335,8 +341,8 @@ def _check_size(points: Indices, name: str) -> None:
         raise ValueError(
             f"The assumed correlations of {name} link {len(points)} points, which "
             f"must be held as one dense matrix; the limit is {MAX_DENSE}. Fit such a "
-            "shift as a parameter with a constraint, or give it as a symmetric source "
-            "beside error bars."
+            "shift as a parameter with a constraint, or give it as a source "
+            "with at most 200 blocks, beside error bars on every point."
         )
 
 

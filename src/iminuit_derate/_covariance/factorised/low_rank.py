@@ -1,8 +1,8 @@
-"""Sources that link too many points for a dense matrix.
+"""Sources that link many points, as a low-rank update of the other errors.
 
 Error bars and a few such sources have the covariance S₀ + B Bᵀ. With W₀ the whitener of
-S₀, and W₀ B = Q diag(s) Vᵀ, that of the whole is (1 - Q diag(c) Qᵀ) W₀, where
-c = 1 - 1 / √(1 + s²). Its memory is linear in the points.
+S₀, and W₀ B = Q diag(s) Vᵀ, that of the whole is (1 - Q diag(c) Qᵀ) W₀, where c = 1 - 1
+/ √(1 + s²). Its time and memory are linear in the points.
 """
 
 from dataclasses import replace
@@ -11,41 +11,41 @@ import numpy as np
 
 from ..._linalg import symmetric_root
 from ..._types import Floats, Indices
-from ..declared import (
-    MAX_DENSE,
-    Component,
-    Knowledge,
-    among,
-    as_square,
-    check_eigenvalue,
-)
+from ..declared import Component, Knowledge, among, as_square, check_eigenvalue
 from .roots import Piece
 from .weighting import Weighting, Woodbury
 
 _MOST_VARIABLES = 200  # blocks of all such sources; each takes a dense column
-# Errors that follow the model are factorised again in every pass.
-_MOST_POINTS_IF_REPEATED = 600
+_FEWEST_POINTS = 64  # up to so many linked ones, a dense matrix is as quick
+_POINTS_PER_VARIABLE = 4  # and so it is with fewer than these
 
 
 def low_rank_sources(knowledge: Knowledge) -> list[bool]:
-    """Return which components are to be kept out of the dense matrices."""
-    parts = knowledge.components
-    most = _MOST_POINTS_IF_REPEATED if knowledge.follows_model else MAX_DENSE
-    nothing = [False] * len(parts)
-    if len(knowledge.total) <= most or knowledge.rule:
-        return nothing
-    chosen = [p.is_shared_source for p in parts]
-    sources = [p for p in parts if p.is_shared_source]
-    others = [p.sigma for p in parts if not p.is_shared_source]
-    is_low_rank = any(
-        p.has_middle or np.bincount(p.blocks.codes).max() > most for p in sources
+    """Return which components are kept out of the dense matrices.
+
+    Those are all shared sources, or none.
+    """
+    components = knowledge.components
+    sources = [c for c in components if c.is_shared_source]
+    others = [c for c in components if not c.is_shared_source]
+    linked = max(
+        (
+            len(c) if c.has_middle else np.bincount(c.blocks.codes).max()
+            for c in sources
+        ),
+        default=0,
     )
-    are_few = sum(len(p.blocks.names) for p in sources) <= _MOST_VARIABLES
-    return (
-        chosen
-        if is_low_rank and are_few and np.all(np.any(others, axis=0))
-        else nothing
+    variables = sum(len(c.blocks.names) for c in sources)
+    pays = (
+        linked > max(_FEWEST_POINTS, _POINTS_PER_VARIABLE * variables)
+        and variables <= _MOST_VARIABLES
     )
+    # The others must be a covariance on their own. Two sides inside a matrix need it
+    # whole.
+    is_possible = bool(others) and np.all(np.any([c.sigma for c in others], axis=0))
+    if any(c.asymmetry for c in others) and not all(c.is_diagonal for c in others):
+        is_possible = False
+    return [c.is_shared_source and bool(pays and is_possible) for c in components]
 
 
 def settled_piece(component: Component, blocks: Indices) -> Piece:

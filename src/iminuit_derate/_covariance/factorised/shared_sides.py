@@ -5,15 +5,19 @@ other's. Otherwise each component s must act on its own share. Of a symmetric re
 e it takes e_s = V_s V⁻¹ e, with V = Σ V_s the covariance of the mean sides. Its two
 sides turn that into the real shift f_s(e_s), and the real residual is d = Σ f_s(e_s).
 Newton's method solves this for e.
+
+Each V_s V⁻¹ is held as diag(a_s) + U_s Z, with one Z for all. In a dense cluster, Z is
+V⁻¹. With low-rank sources it has only a row for each of their variables, so that
+Woodbury's identity solves Newton's equations in a time that is linear in the points.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Floats, Indices
+from ..._types import Flags, Floats, Indices
 from ..._warnings import Doubt
 from ..declared import Asymmetry, Component, Knowledge
 from .residuals import Patchwork, ResidualMap
@@ -31,8 +35,24 @@ class _Share(NamedTuple):
     """One component with two sides."""
 
     rows: Indices  # the points at which it has them
-    of_residuals: Floats  # those rows of V_s V⁻¹
+    own: Floats  # a_s, on those rows
+    shared: Floats  # U_s, on those rows
     sides: Sides
+
+
+class _Slopes(NamedTuple):
+    """The matrix diag(diagonal) + left @ right."""
+
+    diagonal: Floats
+    left: Floats
+    right: Floats
+
+    def solve(self, columns: Floats) -> Floats:
+        """Return its inverse times a vector, or times each column."""
+        plain = (columns.T / self.diagonal).T
+        left = self.left / self.diagonal[:, None]
+        inner = np.eye(len(self.right)) + self.right @ left
+        return np.asarray(plain - left @ np.linalg.solve(inner, self.right @ plain))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,24 +60,33 @@ class SharedSides(ResidualMap):
     """The map for a cluster of correlated points with asymmetric errors."""
 
     shares: list[_Share]
+    mixer: Floats  # Z
     total: Floats  # each point's error
     larger: Floats  # and its larger side
     is_linear = False
 
     def real(self, e: Floats) -> Floats:
         d = e.copy()
-        for rows, of_residuals, sides in self.shares:
-            own = of_residuals @ e
-            d[rows] += sides.real(own) - own
+        for (rows, _, _, sides), part in zip(self.shares, self._parts(e), strict=True):
+            d[rows] += sides.real(part) - part
         return d
 
-    def _slopes(self, e: Floats) -> Floats:
+    def _parts(self, e: Floats) -> list[Floats]:
+        """Return each component's part e_s of a symmetric residual, on its rows."""
+        mixed = self.mixer @ e
+        return [own * e[rows] + shared @ mixed for rows, own, shared, _ in self.shares]
+
+    def _slopes(self, e: Floats) -> _Slopes:
         """Return ∂d/∂e."""
-        slopes = np.eye(len(e))
-        for rows, of_residuals, sides in self.shares:
-            gains = 1 / sides.stretch(sides.real(of_residuals @ e)) - 1
-            slopes[rows] += gains[:, None] * of_residuals
-        return slopes
+        diagonal = np.ones(len(e))
+        left = np.zeros(self.mixer.shape[::-1])
+        for (rows, own, shared, sides), part in zip(
+            self.shares, self._parts(e), strict=True
+        ):
+            gains = 1 / sides.stretch(sides.real(part)) - 1
+            diagonal[rows] += gains * own
+            left[rows] += gains[:, None] * shared
+        return _Slopes(diagonal, left, self.mixer)
 
     def _solve(self, d: Floats) -> Floats | None:
         """Return e, or None if it is not found."""
@@ -72,7 +101,7 @@ class SharedSides(ResidualMap):
             if missed <= enough or not np.isfinite(missed):
                 return e
             try:
-                step = np.linalg.solve(self._slopes(e), d - self.real(e))
+                step = self._slopes(e).solve(d - self.real(e))
             except np.linalg.LinAlgError:
                 return None
             for _ in range(_MOST_HALVINGS):
@@ -83,22 +112,23 @@ class SharedSides(ResidualMap):
             missed = distance(e) if nearer >= missed else nearer
         return None
 
-    def _stretch(self, d: Floats) -> Floats:
-        """Return ∂e/∂d."""
+    def _slopes_at(self, d: Floats) -> _Slopes:
+        """Return ∂d/∂e at a real difference."""
         e = self._solve(d)
         if e is None:
-            return np.diag(self.total / self.larger)
-        return np.linalg.inv(self._slopes(e))
+            return _Slopes(self.larger / self.total, 0 * self.mixer.T, self.mixer)
+        return self._slopes(e)
 
     def symmetric(self, d: Floats) -> Floats:
         e = self._solve(d)
         return d * (self.total / self.larger) if e is None else e
 
     def stretched(self, d: Floats, slopes: Floats) -> Floats:
-        return self._stretch(d) @ slopes
+        return self._slopes_at(d).solve(slopes)
 
     def pulled_back(self, d: Floats, weights: Floats) -> Floats:
-        return self._stretch(d).T @ weights
+        diagonal, left, right = self._slopes_at(d)
+        return _Slopes(diagonal, right.T, left.T).solve(weights)
 
     def is_solved(self, d: Floats) -> bool:
         return self._solve(d) is not None
@@ -152,10 +182,11 @@ def residual_map(
         lone[points] = False
         units = np.outer(knowledge.total[points], knowledge.total[points])
         matrices = [units * covariance(points, s) for s in range(len(components))]
+        inverse = cluster.whitener.T @ cluster.whitener
         if shares := _shares(cluster, components, matrices, rule):
             larger = np.maximum(minus, plus)[points]
             patches.append(
-                (points, SharedSides(shares, knowledge.total[points], larger))
+                (points, SharedSides(shares, inverse, knowledge.total[points], larger))
             )
     own = Sides(minus[lone], plus[lone], knowledge.total[lone], rule)
     return Patchwork([(np.flatnonzero(lone), own), *patches])
@@ -172,10 +203,10 @@ def _shares(
     The errors that belong to one point alone are added up first, and count as one
     component.
     """
-    inverse = cluster.whitener.T @ cluster.whitener
+    size = len(cluster.points)
     parts = []
-    own_bars = np.zeros((2, len(inverse)))
-    own_variances = np.zeros(len(inverse))
+    own_bars = np.zeros((2, size))
+    own_variances = np.zeros(size)
     for component, matrix in zip(components, matrices, strict=True):
         bars = component.bars[:, cluster.points]
         is_shared = np.count_nonzero(matrix, axis=1) > 1
@@ -188,5 +219,51 @@ def _shares(
         rows = np.flatnonzero(minus != plus)
         if len(rows):
             sides = Sides(minus[rows], plus[rows], np.sqrt(matrix[rows, rows]), rule)
-            shares.append(_Share(rows, matrix[rows] @ inverse, sides))
+            shares.append(_Share(rows, np.zeros(len(rows)), matrix[rows], sides))
     return shares
+
+
+def low_rank_map(
+    knowledge: Knowledge, weighting: Weighting, roots: Mapping[int, Floats]
+) -> ResidualMap:
+    """Return the map of a data set whose shared sources have the low-rank form.
+
+    `roots` has a matrix B_s for each of those components, with V_s = B_s B_sᵀ.
+    """
+    rule = knowledge.rule
+    if rule is None:
+        return ResidualMap()
+    columns = np.hstack(list(roots.values()))
+    mixer = weighting.weights(weighting.whiten(columns)).T  # Bᵀ V⁻¹
+    owner = np.repeat(list(roots), [root.shape[1] for root in roots.values()])
+    size = len(columns)
+
+    # What is not a shared source's is the points' own. That is the rest of a residual.
+    parts = []
+    own_bars = np.zeros((2, size))
+    own_variances = np.zeros(size)
+    all_shared = np.zeros_like(columns)
+    for s, component in enumerate(knowledge.components):
+        shared = columns * (owner == s)
+        is_shared = _moves_others(shared)
+        shared = shared * is_shared[:, None]
+        all_shared += shared
+        parts.append((0.0, shared, component.bars * is_shared, component.sigma))
+        own_bars = np.hypot(own_bars, component.bars * ~is_shared)
+        own_variances += component.sigma**2 * ~is_shared
+    own_bars = np.maximum(own_bars, _LEAST_SIDE * own_bars.max(0))
+    parts.append((1.0, -all_shared, own_bars, np.sqrt(own_variances)))
+
+    shares = []
+    for own, shared, (minus, plus), sigma in parts:
+        rows = np.flatnonzero(minus != plus)
+        if len(rows):
+            sides = Sides(minus[rows], plus[rows], sigma[rows], rule)
+            shares.append(_Share(rows, np.full(len(rows), own), shared[rows], sides))
+    return SharedSides(shares, mixer, knowledge.total, knowledge.bars.max(0))
+
+
+def _moves_others(root: Floats) -> Flags:
+    """Return which points a source with this root moves together with other points."""
+    moves = root != 0
+    return np.asarray((moves & (moves.sum(0) > 1)).any(1))
