@@ -168,6 +168,7 @@ STUDIES = {
     "Scale errors of 5 %": normalisation,
     "Errors in x": errors_in_x,
     "A peak with scales of x": energy_scale,
+    "A decay, by Gauss-Newton": gaussian("Gauss-Newton"),
 }
 
 

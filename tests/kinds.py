@@ -172,5 +172,6 @@ KINDS = {
     "from_fit": from_fit,
     "reweighted": lambda s: s.cost().fit(9, 1.5).reweighted("tau"),
     "passed on": passed_on,
+    "Gauss-Newton": lambda s: Minuit(s.cost(), 9, 1.5).gauss_newton(),
     "average": lambda s: average(s.y[::5], ERROR[::5]),
 }

@@ -59,12 +59,15 @@ class Problem:
             yield name, (self.x[rows], self.y[rows], self.error[rows], self.model)
 
     def fit(self, cost, minuit=Minuit, **options):
+        return self.start(cost, minuit, **options).migrad()
+
+    def start(self, cost, minuit=Minuit, **options):
         m = minuit(cost, *self.truth.values(), **options)
         for name in self.fixed:
             m.fixed[name] = True
         for name, limits in self.limits.items():
             m.limits[name] = limits
-        return m.migrad()
+        return m
 
 
 def from_fit(p):
@@ -95,6 +98,9 @@ WAYS = {
     "iminuit's costs": lambda p: p.fit(
         sum(DeratedCost(LeastSquares(*data), blocks=name) for name, data in p.each())
     ),
+    "Gauss-Newton": lambda p: p.start(
+        DeratedLeastSquares(p.x, p.y, p.error, p.model, blocks=p.blocks)
+    ).gauss_newton(),
     "from_fit": from_fit,
     "average": lambda p: average(p.y, p.error, blocks=p.blocks),
 }

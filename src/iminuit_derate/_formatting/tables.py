@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from html import escape
 from typing import NamedTuple, Protocol
 
+from .._progress import progress
+
 GOOD, DOUBTFUL = "#92CCA6", "#FFF79A"  # iminuit's colours
 _NOTE_WIDTH = 75
 _WORDS_WIDTH = 56
@@ -88,10 +90,12 @@ class Displayed:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return "\n".join(repr(table) for table in self._tables())
+        with progress("report"):
+            return "\n".join(repr(table) for table in self._tables())
 
     def _repr_html_(self) -> str:
-        return "\n".join(table._repr_html_() for table in self._tables())
+        with progress("report"):
+            return "\n".join(table._repr_html_() for table in self._tables())
 
     def _repr_pretty_(self, printer: _Printer, cycle: bool) -> None:
         printer.text(repr(self))

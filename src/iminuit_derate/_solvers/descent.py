@@ -49,13 +49,14 @@ class Descent(NamedTuple):
 
 
 class Stop(NamedTuple):
-    """When a descent may end."""
+    """How a descent starts, and when it may end."""
 
     floor: float = -np.inf  # any χ² below this will do
     # Whether a fresh linearisation, with the gain that it promises, is near enough.
     is_enough: Callable[[Linearisation, float], bool] | None = None
     least_gain: float = _CONVERGED  # a step that promises less is not tried
     most_jacobians: int = _MOST_JACOBIANS
+    first_radius: float = np.inf  # how many errors the first step may move the data
     will_confirm: bool = False  # the caller takes the last Jacobian itself
 
 
@@ -140,7 +141,7 @@ class _Search:
         self.seems_converged = False
         self.blind_steps = _ROUGH_STEPS
         self._scales = linear.lengths  # of the trust region, for each parameter
-        self._radius = np.inf
+        self._radius = stop.first_radius
 
     def end(self, converged: bool) -> Descent:
         """Return the result, with a linearisation at the lowest point."""
@@ -187,7 +188,8 @@ class _Search:
         self.seems_converged = False
         for _ in range(_MOST_TRIALS):
             values, gain = trusted_step(self.linear, self._scales, self._radius)
-            if gain >= self._stop.least_gain:
+            is_lost = np.array_equal(values, self.values)  # in rounding
+            if gain >= self._stop.least_gain and not is_lost:
                 failures += not self._try(
                     values, gain, learns, is_fresh=self.chi2 == start
                 )
@@ -217,7 +219,8 @@ class _Search:
         kept = (self.chi2 - chi2) / gain
         is_tame = chi2 < _WILD * (abs(self.chi2) + 1)
         if kept > 1 - _KEPT_PROMISE:
-            self._radius = max(self._radius, 2 * length)
+            growth = 10 if abs(kept - 1) < 0.01 else 2
+            self._radius = max(self._radius, growth * length)
         elif kept < _KEPT_PROMISE and is_fresh:
             self._radius = length / (2 if is_tame else 8)
         if prediction is None or not is_tame:
@@ -227,13 +230,12 @@ class _Search:
             self.values = values
             self.chi2 = chi2
             self._prediction = prediction
-        if learns:
+        if learns and length > 0:
             # Broyden's update: the least change of the slopes that reproduces this
             # trial.
             missed = prediction - linear.prediction - linear.slopes @ step
-            slopes = linear.slopes + np.outer(
-                missed, self._scales**2 * step / length**2
-            )
+            direction = self._scales * step / length
+            slopes = linear.slopes + np.outer(missed, self._scales * direction / length)
             point = linear.point._replace(values=self.values)
             self.linear = borrowed(
                 self.problem, linear, point, self._prediction, slopes

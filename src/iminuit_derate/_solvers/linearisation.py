@@ -202,7 +202,7 @@ def linearise_from(
 
 
 def linearise_at_start(problem: Problem, point: Point) -> Linearisation:
-    """Differentiate quickly at starting values, where nothing is known of the scales."""
+    """Differentiate quickly at starting values, whose scales are not known."""
     centre = problem.checked_prediction(point.values)
     if problem.has_gradient:
         slopes = problem.gradient(point.values)[:, point.free]

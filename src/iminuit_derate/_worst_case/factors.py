@@ -7,6 +7,7 @@ settled here, so that no search or bound has to ask.
 import numpy as np
 
 from .._covariance import Coupling
+from .._progress import progress
 from .._statistics import Spectrum
 from .._types import Floats
 from .bounds import Variances, least_intersection, variances_along
@@ -26,7 +27,8 @@ def single_factors(coupling: Coupling, directions: Floats) -> Variances:
         count = directions.shape[1]
         bounds = np.full(count, coupling.model_free_bound)
         return Variances(bounds, np.zeros(count, bool))
-    return variances_along(coupling, directions)
+    with progress("worst-case errors"):
+        return variances_along(coupling, directions)
 
 
 def covariance_bound(coupling: Coupling, basis: Floats) -> Floats:

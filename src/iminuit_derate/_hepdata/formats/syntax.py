@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._progress import progress, tick
 from .files import File
 from .nodes import Node, Refusal
 from .site_csv import from_site_csv, is_site_csv
@@ -157,12 +158,14 @@ class _Tree:
     def build(self, events: Iterable[Any]) -> None:
         stack = [_Open(self.documents, None, 0)]
         texts: dict[str, str] = {}  # equal strings are stored once
-        for event in events:
-            try:
-                self._take(event, stack, texts)
-            except Refusal:
-                self.line = event.start_mark.line + 1
-                raise
+        with progress("reading"):
+            for event in events:
+                tick()
+                try:
+                    self._take(event, stack, texts)
+                except Refusal:
+                    self.line = event.start_mark.line + 1
+                    raise
 
     def _take(self, event: Any, stack: list[_Open], texts: dict[str, str]) -> None:
         kind = type(event).__name__

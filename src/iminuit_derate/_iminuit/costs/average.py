@@ -15,6 +15,7 @@ from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
 from ..._linalg import unit_columns
 from ..._types import Floats, LabelsLike
 from ..data import Call, Constants, Dataset, as_y
+from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from .least_squares import DeratedLeastSquares
 from .spreadsheet import from_columns, input_names, source_columns
@@ -93,7 +94,8 @@ def average(
     start, steps = _solution(data, labels)
     m = Minuit(cost, *start.tolist())
     m.errors = steps
-    return m.gauss_newton()
+    migrad_and_hesse(m)  # it starts at the minimum, and its calls cost nothing
+    return m
 
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:

@@ -84,9 +84,10 @@ def _minimum(
 
     try:
         linear = linearise_at_start(problem, start)
-        linear = descend_quickly(
-            problem, linear, Stop(is_enough=note, will_confirm=True)
-        ).linear
+        # A first step far beyond the size of the parameters often lands on a plateau.
+        size = float(np.linalg.norm(linear.lengths * start.values[start.free]))
+        stop = Stop(is_enough=note, first_radius=size or np.inf)
+        linear = descend_quickly(problem, linear, stop).linear
         note(linear, 0)
         if needs_passes:
             problem, values, is_settled = settle(
@@ -121,6 +122,7 @@ def _set_result(
         state_of(m).hesse_at = parameters_of(m)
     elif not linear.rough:
         run_hesse(m)
+        run_hesse(m)  # the first has only found its step sizes
         if not m.valid:
             set_result(m, linear)
 

@@ -19,7 +19,7 @@ from ..._worst_case import check_covered_by_paper
 from ..compat import adapter
 from .check_errors import with_checked_errors
 from .check_minimum import confirmed, set_result
-from .gauss_newton import run_migrad_and_hesse
+from .gauss_newton import GAUSS_NEWTON, run_migrad_and_hesse
 from .rescale import fall_back, rescale
 from .state import (
     assessment_of,
@@ -89,8 +89,10 @@ def _minimise(
         if is_stale and m.valid and m.covariance is not None and m.nfit:
             run_hesse(m)
         fit = None
-        # As in iminuit, a HESSE that has run out of calls leaves an invalid fit.
-        if is_settled and (moves or not m.fmin.has_reached_call_limit):
+        # As in iminuit, a HESSE that has run out of calls leaves an invalid fit. Only
+        # after another minimiser can the Jacobian tell more than is known.
+        can_be_rescued = moves and m.fmin.algorithm != GAUSS_NEWTON
+        if is_settled and (can_be_rescued or not m.fmin.has_reached_call_limit):
             if known and not m.valid:
                 set_result(m, known.linear)
                 known = replace(known, trusted=False)

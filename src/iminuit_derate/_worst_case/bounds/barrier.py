@@ -12,6 +12,7 @@ entry. Newton's method follows its minimum while a barrier -μ log det Y fades.
 
 import numpy as np
 
+from ..._progress import tick
 from ..._scipy import scipy
 from ..._types import Flags, Floats, Indices
 
@@ -45,6 +46,7 @@ def barrier_bound(
     bound = np.inf
     truth = middle
     for _ in range(_MOST_BARRIER_STEPS):
+        tick()
         inverse = np.linalg.inv(proof)
         w = inverse @ z
         product = float(np.sum(proof * middle) * (z @ w))

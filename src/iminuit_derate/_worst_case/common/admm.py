@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._covariance import Group, Range, RangeStack
 from ..._linalg import PositivePartNear
+from ..._progress import tick
 from ..._types import Floats, Indices
 
 MAX_STEP_WORK = 400**3  # that of 400 variables; it is the cube of their number
@@ -61,6 +62,7 @@ class Splitting:
 
     def step(self, gain: Floats, count: int) -> Floats:
         """Take some steps and return the size of the last, for each start."""
+        tick()
         for left in reversed(range(count)):
             change = self.range.nearest(self.cone - self.dual + gain) - self.cone
             joint = self.cone + RELAXATION * change + self.dual

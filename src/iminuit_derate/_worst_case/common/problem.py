@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._linalg import eigh, ranks
+from ..._progress import tick
 from ..._statistics import Spectrum
 from ..._types import Flags, Floats, Indices
 from .scenario import BlockRotation, Scenario, layered
@@ -223,6 +224,7 @@ SearchProblem = RowProblem | ColumnProblem
 
 def steer(matrix: Floats, passive: Spectrum, target: Target) -> tuple[Floats, Floats]:
     """Return the scores of matrices' eigenvalues, and the gradients in the matrices."""
+    tick()
     values, vectors = eigh(matrix)
     count = values.shape[1]
     spectra = Spectrum(np.maximum(values, _LEAST_WEIGHT), np.ones(count)).plus(passive)

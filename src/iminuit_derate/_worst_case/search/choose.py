@@ -25,6 +25,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..._covariance import Admissible
+from ..._progress import progress
 from ..bounds import Bounds
 from ..common import (
     MAX_STEP_WORK,
@@ -101,10 +102,11 @@ class Search:
             return Found(target.value(self.assumed), None)
         problem = self._bounds.problem
         found = None
-        if isinstance(problem, RowProblem) and self.admissible.patterned:
-            found = self._partly_known(problem, target)
-        elif problem is not None:
-            found = self._all_unknown(problem, target)
+        with progress("searching the worst case"):
+            if isinstance(problem, RowProblem) and self.admissible.patterned:
+                found = self._partly_known(problem, target)
+            elif problem is not None:
+                found = self._all_unknown(problem, target)
         return found or Found(self.bound(target), None, attained=False)
 
     @cached_property
