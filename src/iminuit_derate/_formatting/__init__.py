@@ -6,6 +6,7 @@ from .drawing import (
     REWEIGHTED,
     colour_by_block,
     draw_blocks,
+    draw_by_number,
     named_legend,
     own_axes,
     plain,

@@ -5,7 +5,7 @@ from types import ModuleType
 
 from .._inputs import Labels
 from .._linalg import members
-from .._types import Axes, Floats
+from .._types import Axes, Floats, Indices
 from .words import shown_name
 
 # The palette of Okabe and Ito, which is made for colour-blind readers, without yellow.
@@ -102,3 +102,16 @@ def colour_by_block(rows: Floats, blocks: Labels) -> None:
     ax.containers[:] = others  # older matplotlib keeps it listed
     if handles := draw_blocks(ax, x, y, yerror, blocks):
         named_legend(ax, handles)
+
+
+def draw_by_number(
+    numbers: Indices, y: Floats, errors: Floats, prediction: Floats, blocks: Labels
+) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
+    """Draw data without an x on the current axes, and return data and model."""
+    ax = pyplot().gca()
+    x = numbers.astype(float)
+    if handles := draw_blocks(ax, x, y, errors, blocks):
+        named_legend(ax, handles)
+    ax.plot(x, prediction, "k_", markersize=10)
+    ax.set_xlabel("point")
+    return (x, y, errors), (x, prediction)

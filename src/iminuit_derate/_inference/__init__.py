@@ -27,9 +27,11 @@ from .far_end import FarEnd
 from .gof import REJECTED, GoodnessOfFit
 from .hypothesis import ParameterTest, judge, offsets_of
 from .intervals import FoundInterval, own_interval, skewed, with_intervals
+from .labels import rows_of
 from .options import Names, Options, common_options
 from .result import Goodness, Interval, Result, given, result_of
 from .reweighting import Reweighted, reweight, why_not_reweighted
 from .reweighting_advice import reweighting_advice
+from .scale_factor import scale_factor
 from .single_blocks import SingleBlocks
-from .tension import tensions
+from .tension import tension_of, tensions

@@ -1,6 +1,6 @@
 """From a problem and its best fit to the factors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,7 +10,15 @@ from .._formatting import TextTable, listed
 from .._inputs import chi2_quantile, tail_probability
 from .._linalg import orthonormal_basis, unit_columns
 from .._problem import Problem, TestData
-from .._solvers import Estimates, LinearFit, Linearisation, Profile, Quantity, bends
+from .._solvers import (
+    Estimates,
+    LinearFit,
+    Linearisation,
+    Profile,
+    Quantity,
+    bends,
+    weighted_as,
+)
 from .._types import Flags, Floats
 from .._warnings import Doubt, warn
 from .._worst_case import Space, WorstCase, search_in, single_factors
@@ -50,6 +58,7 @@ class Assessment:
     # For a reweighted fit: the ordinary one, and the table of what has changed.
     unweighted: "Assessment | None" = None
     gains: TextTable | None = None
+    shares: Mapping[Hashable, float] | None = None  # of each block in the result
     redo: "Redo | None" = None  # if other data would have given other weights
 
     def profile(self, *names: str) -> Profile:
@@ -60,6 +69,14 @@ class Assessment:
     def positions(self, names: Sequence[str]) -> list[int]:
         """Return where some parameters are among the free ones."""
         return self.linear.point.positions(names)
+
+    def as_given(self) -> tuple[Problem, Linearisation]:
+        """Return the fit with the ordinary weights, and without any scale factor."""
+        fit = self.unweighted or self
+        if fit.problem.scale == 1:
+            return fit.problem, fit.linear
+        problem = fit.problem.as_given
+        return problem, weighted_as(problem, fit.linear)
 
     @property
     def why_no_gof(self) -> str:
@@ -207,6 +224,9 @@ def _goodness(
     """
     if linear.coupling.reweighted or problem.why_untested(linear.parts):
         return None, None  # a reweighted fit takes that of the unweighted one
+    if problem.scale != 1:  # the test is of the errors as they were given
+        problem = problem.as_given
+        linear = weighted_as(problem, linear)
     design = linear.jacobian @ linear.response.T
     data = problem.tested(linear.residuals, design, linear.parts)
     basis = linear.basis

@@ -1,6 +1,6 @@
 """What a fit has taken as known, unknown or independent, in the user's words."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from .._formatting import in_words, shown_name
 from .assessment import Assessment
 
 _MOST_NAMES = 4  # in one statement; more are counted
+_LEAST_SHARE = 0.005  # in a reweighted result, that is worth a mention
+_MOST_SHARES = 30
 _LONGEST_SCOPE = 44  # characters of the names in a headline
 
 
@@ -51,8 +53,13 @@ def assumptions(fit: Assessment) -> Assumptions:
         component.table != NO_TABLE for term in terms for component in term.components
     ):
         special.append("What is unknown between tables is so across labels too.")
+    if problem.scale != 1:
+        special.append(
+            f"All errors are widened by a scale factor of {problem.scale:#.3g}."
+        )
     if fit.unweighted:
         special.append("The weights are chosen for the worst case.")
+        special += _resting_on(fit.shares or {})
     special = list(dict.fromkeys(special))
     general = "The errors are Gaussian and as given."
     if problem.without_data:
@@ -82,6 +89,24 @@ def assumptions(fit: Assessment) -> Assumptions:
         _told_apart(sources, terms),
         [*_between_terms(terms), *special],
         [general],
+    )
+
+
+def _resting_on(shares: Mapping[Hashable, float]) -> list[str]:
+    """Return a sentence on the blocks that get weight in a reweighted fit."""
+    used = sorted(
+        (n for n in shares if shares[n] >= _LEAST_SHARE), key=lambda n: -shares[n]
+    )
+    if len(shares) < 2 or not used:
+        return []
+    if len(used) == 1:
+        return [f"The result rests on {_listed(used)} alone."]
+    named = [f"{_listed([name])} ({100 * shares[name]:.0f} %)" for name in used]
+    rest = ", and hardly at all on the others" if len(used) < len(shares) else ""
+    return (
+        [f"The result rests on {in_words(named)}{rest}."]
+        if len(used) <= _MOST_SHARES
+        else [f"The result rests on {len(used)} of the {len(shares)} data sets."]
     )
 
 

@@ -7,25 +7,20 @@ is the rank that it adds. Those directions are a space like any other.
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
-from functools import cache
+from typing import Any
 
 from .._covariance import all_blocks
-from .._formatting import (
-    DOUBTFUL,
-    Cell,
-    Displayed,
-    Marked,
-    Sheet,
-    Tabulated,
-    TextTable,
-    listed,
-)
+from .._formatting import DOUBTFUL, Cell, Displayed, Marked, Sheet, Tabulated, TextTable
+from .._inputs import is_one_label
+from .._problem import Problem
 from .._progress import progress
-from .._solvers import disagreement, is_straight
+from .._solvers import Linearisation, disagreement, is_straight
+from .._types import Flags
 from .._warnings import warn
 from .._worst_case import Space
 from .assessment import Assessment
 from .hypothesis import ParameterTest, worst_test
+from .labels import numbered_blocks, rows_of
 
 _NO_MINIMUM = (
     "Fitted apart, block {!r} or the others have their minimum at a limit, or none at "
@@ -78,46 +73,64 @@ class Tensions(dict[Hashable, ParameterTest], Tabulated):
         return [TextTable("Tension of each block with the others", heads, rows, notes)]
 
 
-def tensions(fit: Assessment, block: Hashable | None = None) -> Tensions:
-    """Return the test of one block, or by default of each."""
-    fit = fit.unweighted or fit
-    fit.linear.check_blocks("whether the blocks agree")
-    linear = fit.linear
-    codes, names = all_blocks(fit.problem.admissible.terms)
-    given = fit.problem.admissible.terms[0].names or []
-    numbered: dict[Hashable, Hashable] = {
-        i: name for i, name in enumerate(given) if name in names
-    }
-    block = block if block in names else numbered.get(block, block)
-    if block is not None and block not in names:
-        raise ValueError(
-            f"There is no block {block!r}. The blocks are {listed(names)}."
-        )
-    straight = is_straight(fit.problem, linear)
-
-    @cache
-    def test_of(code: int) -> tuple[ParameterTest, bool]:
-        found = disagreement(fit.problem, linear, codes == code, straight)
-        if found is None:
-            raise ValueError(
-                f"Fitted apart, the cost of block {names[code]!r} or of the others "
-                "falls without end, so there is no tension. Limit the parameters to "
-                "where the model holds, such as a rate to positive values."
-            )
-        spaces = [Space(linear.coupling, added) for added in found.directions]
-        return worst_test({}, found.rise, spaces), found.has_minima
-
-    tests = Tensions(numbered)
-    asked = [
-        (c, name) for c, name in enumerate(names) if block is None or name == block
-    ]
+def tensions(fit: Assessment) -> Tensions:
+    """Return the test of each block against all the others."""
+    problem, linear = _comparable(fit)
+    codes, names = all_blocks(problem.admissible.terms)
+    straight = is_straight(problem, linear)
+    tests = Tensions(numbered_blocks(problem))
     with progress("tension") as watch:
-        watch.total = len(asked)
-        for code, name in asked:
-            test, has_minima = test_of(0 if len(names) == 2 else code)
-            doubts = [] if has_minima else [_NO_MINIMUM.format(name)]
-            tests[name] = replace(test, block=name, doubts=tuple(doubts))
-            for doubt in doubts:
-                warn(doubt)
+        watch.total = len(names)
+        for code, name in enumerate(names):
+            if code == 0 or len(names) > 2:  # two blocks have one tension
+                found = _apart(problem, linear, codes == code, straight, name)
+            tests[name] = _named(*found, name)
             watch.done += 1
     return tests
+
+
+def tension_of(fit: Assessment, chosen: Any) -> ParameterTest:
+    """Return the test of a block, a group or a list of those against the rest."""
+    problem, linear = _comparable(fit)
+    names = all_blocks(problem.admissible.terms).names
+    is_list = not is_one_label(chosen) and not (
+        isinstance(chosen, tuple) and chosen in names
+    )
+    labels = list(chosen) if is_list else [chosen]
+    if not labels:
+        raise ValueError("The list of blocks is empty. Name at least one.")
+    rows = rows_of(problem, labels)
+    name = tuple(labels) if is_list else chosen
+    if not is_list and chosen not in names:
+        name = numbered_blocks(problem).get(chosen, chosen)
+    return _named(
+        *_apart(problem, linear, rows, is_straight(problem, linear), name), name
+    )
+
+
+def _comparable(fit: Assessment) -> tuple[Problem, Linearisation]:
+    problem, linear = fit.as_given()
+    linear.check_blocks("whether the blocks agree")
+    return problem, linear
+
+
+def _apart(
+    problem: Problem, linear: Linearisation, rows: Flags, straight: bool, name: Hashable
+) -> tuple[ParameterTest, bool]:
+    """Return the test of some rows against the rest, and if both have a minimum."""
+    found = disagreement(problem, linear, rows, straight)
+    if found is None:
+        raise ValueError(
+            f"Fitted apart, the cost of block {name!r} or of the others "
+            "falls without end, so there is no tension. Limit the parameters to "
+            "where the model holds, such as a rate to positive values."
+        )
+    spaces = [Space(linear.coupling, added) for added in found.directions]
+    return worst_test({}, found.rise, spaces), found.has_minima
+
+
+def _named(test: ParameterTest, has_minima: bool, name: Hashable) -> ParameterTest:
+    doubts = () if has_minima else (_NO_MINIMUM.format(name),)
+    for doubt in doubts:
+        warn(doubt)
+    return replace(test, block=name, doubts=doubts)

@@ -1,6 +1,7 @@
 """The table of what reweighting has changed."""
 
 import math
+from collections.abc import Hashable
 
 import numpy as np
 
@@ -48,6 +49,15 @@ def gains_table(
     return TextTable(
         f"Reweighted for {title}", ["Block", "Share before", "Share now"], rows, notes
     )
+
+
+def block_shares(
+    before: Assessment, after: Reweighted, target: Quantity | None
+) -> dict[Hashable, float]:
+    """Return each block's share in the reweighted result."""
+    blocks = all_blocks(before.problem.admissible.terms)
+    shares = _shares(after, blocks, [*before.poi] if target is None else [target])
+    return dict(zip(blocks.names, shares.tolist(), strict=True))
 
 
 def _shares(

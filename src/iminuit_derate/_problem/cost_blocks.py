@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .._inputs import Labels
 from .._linalg import members
 from .._types import Flags, Floats, Indices
 from .._warnings import Doubt
-from .residuals import by_block, kept
+from .residuals import by_block, kept, picked
 from .term import Drawn, Term, TestRows
 
 # Curvatures, as parts of the total.
@@ -48,6 +49,29 @@ class CostBlocks(Term):
         blocks = rows.reshape(len(self.part_names), -1)[:, 0]
         function = partial(kept, self.function, blocks, np.zeros(len(blocks)))
         return replace(self, function=function)
+
+    def select(self, rows: Flags, values: Floats) -> Term:
+        count = len(self.part_names)
+        blocks = np.flatnonzero(rows.reshape(count, -1)[:, 0])
+        index = np.flatnonzero(rows)
+
+        def of_blocks(numbers: Any) -> Any:
+            """A mere total says nothing about the blocks that are left."""
+            return (
+                numbers[blocks]
+                if numbers is not None and len(numbers) == count
+                else None
+            )
+
+        return replace(
+            self,
+            observed=self.observed[index],
+            errors=self.errors.select(index),
+            predict=partial(picked, self.predict, index),
+            function=partial(picked, self.function, blocks),
+            ndata=of_blocks(self.ndata),
+            saturated=of_blocks(self.saturated),
+        )
 
     def _chi2(self, parts: Floats) -> Floats:
         """Return the χ² above that of a perfect fit: by block, or else their total."""
@@ -115,6 +139,10 @@ class CostBlocks(Term):
             unsure=tuple(names) if self.saturated is None else (),
             only_total=tuple(k for k, own in given.items() if len(own) < len(names)),
         )
+
+    @property
+    def measurements(self) -> float:
+        return np.nan if self.ndata is None else int(self.ndata.sum())
 
     @property
     def inputs(self) -> Floats | None:

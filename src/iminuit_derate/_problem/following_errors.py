@@ -15,7 +15,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -90,6 +90,31 @@ class FollowingResiduals(Residuals):
         fields["gradient"] = self.gradient and fields["gradient"]
         # Where the model is flat, the check has shown nothing.
         return replace(self, is_pointwise=bool(slopes.any()), last_move=move, **fields)
+
+    def select(self, rows: Flags, values: Floats) -> Term:
+        index = np.flatnonzero(rows)
+        old = self.model
+        adjusted = old.x_at(values)
+        prediction = old.data.model(adjusted, values)[index]
+        fields = old.data.select(index).frozen(
+            adjusted[:, index], prediction, old.slopes[:, index]
+        )
+        fields["gradient"] = self.gradient and fields["gradient"]
+        curve = self.curve and self.curve._replace(x=self.curve.x[index])
+        last_move = Move(0 * adjusted[:, index])
+        return replace(
+            self,
+            observed=self.observed[index],
+            curve=curve,
+            last_move=last_move,
+            **fields,
+        )
+
+    def scaled(self, factor: float) -> Term:
+        data = self.model.data
+        wider = data.knowledge.scaled(np.full(len(self.observed), factor))
+        model = replace(self.model, data=data._replace(knowledge=wider))
+        return replace(cast(FollowingResiduals, super().scaled(factor)), model=model)
 
     def with_moving_x(self, values: Floats, jacobian: Floats) -> Term:
         parts = self.errors.components

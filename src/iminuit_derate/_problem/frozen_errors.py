@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._covariance import Component, Knowledge, factorise
-from .._types import Floats
+from .._types import Floats, Indices
 from .adjusted_x import Move, XResponse
 from .slopes_in_x import slopes_in_x, value_at
 
@@ -37,6 +38,12 @@ class Unscaled(NamedTuple):
         return np.asarray(
             np.hypot.reduce([np.zeros((2, self.x.shape[1])), *own], axis=0)
         )
+
+    def select(self, index: Indices) -> Unscaled:
+        """Return the data set of some points. The model still gets them all."""
+        model = partial(_among_all, self.model, self.x, index)
+        gradient = self.gradient and partial(_among_all, self.gradient, self.x, index)
+        return Unscaled(self.x[:, index], self.knowledge.select(index), model, gradient)
 
     def slopes(self, x: Floats, values: Floats, centre: Floats) -> Floats:
         """Return the model's slopes at some coordinates: 0 where x has no error."""
@@ -137,3 +144,16 @@ class Straightened:
             change = data.slopes(x, values, data.model(x, values)) - self.slopes
             gradient = gradient + self.x_response.derivatives(values, change)
         return gradient
+
+
+def _among_all(
+    function: Callable[[Floats, Floats], Floats],
+    every_x: Floats,
+    index: Indices,
+    x: Floats,
+    values: Floats,
+) -> Floats:
+    """Return a function of all points at some of them, whose coordinates are `x`."""
+    every_x = every_x.copy()
+    every_x[:, index] = x
+    return function(every_x, values)[..., index]

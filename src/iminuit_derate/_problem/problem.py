@@ -65,7 +65,7 @@ class Problem:
                 self.part_names += names
                 self.part_rows += np.split(np.arange(rows.start, rows.stop), len(names))
                 self.in_part[rows] = True
-        self.shares: Floats = np.ones(len(self.part_rows))
+        self.shares: Floats = np.full(len(self.part_rows), terms[0].scale ** -2.0)
         self.curvature: Floats | None = None  # for the steps of a reweighted fit
         self.unweighted: Problem | None = None
         self.calls_model = True  # and not a stand-in, whose calls do not count
@@ -193,6 +193,17 @@ class Problem:
         """Return the data that would have these residuals."""
         return prediction - self.residual_map.real(-residuals)
 
+    def real(
+        self, prediction: Floats, slopes: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return the users' models and their slopes; see `Term.real`."""
+        slopes = np.empty((len(prediction), 0)) if slopes is None else slopes
+        terms = zip(self.terms, self.rows, strict=True)
+        models, columns = zip(
+            *(t.real(prediction[rows], slopes[rows]) for t, rows in terms), strict=True
+        )
+        return np.concatenate(models), np.concatenate(columns)
+
     def check_no_nan(self) -> None:
         """Refuse a fit in which some block was NaN."""
         for term in self.terms:
@@ -210,7 +221,10 @@ class Problem:
 
     def with_data(self, observed: Floats) -> Problem:
         """Return the problem of other measured values, with the same errors."""
-        other = copy(self)
+        terms = zip(self.terms, self.rows, strict=True)
+        other = self.with_terms(
+            [term.with_data(observed[rows]) for term, rows in terms]
+        )
         other.observed = observed
         return other
 
@@ -236,6 +250,40 @@ class Problem:
         """Return the problem in which all other rows fit perfectly."""
         terms = zip(self.terms, self.rows, strict=True)
         return self.with_terms([term.only(chosen[rows]) for term, rows in terms])
+
+    def select(self, chosen: Flags, values: Floats) -> Problem:
+        """Return the problem of only some rows. `values` are near its best fit."""
+        terms = [
+            term
+            if chosen[rows].all()
+            else term.select(chosen[rows], values[term.positions])
+            for term, rows in zip(self.terms, self.rows, strict=True)
+            if chosen[rows].any()
+        ]
+        return Problem(terms)
+
+    def scaled(self, factor: float) -> Problem:
+        """Return the problem in which all errors are wider by a factor."""
+        return Problem([term.scaled(factor) for term in self.terms])
+
+    def assuming(self, sentence: str) -> Problem:
+        """Return the problem with one more sentence among its assumptions."""
+        *others, last = self.terms
+        inherited = last.inherited._replace(
+            assumptions=(*last.inherited.assumptions, sentence)
+        )
+        return self.with_terms([*others, replace(last, inherited=inherited)])
+
+    @property
+    def scale(self) -> float:
+        """The factor by which all errors have been widened since they were given."""
+        return self.terms[0].scale
+
+    @property
+    def as_given(self) -> Problem:
+        """The problem with the ordinary weights, and without any scale factor."""
+        plain = self.unweighted or self
+        return plain if self.scale == 1 else plain.scaled(1 / self.scale)
 
     def updated(self, values: Floats) -> Problem:
         """Return the problem with its model-dependent errors frozen at these values."""
@@ -282,6 +330,11 @@ class Problem:
     def input_doubts(self) -> list[Doubt]:
         """Doubts about the inputs, which had their warning when those were read."""
         return [n for t in self.terms for n in (*t.errors.doubts, *t.inherited.doubts)]
+
+    @property
+    def ndata(self) -> float:
+        """The number of independent measurements; NaN if some function does not say."""
+        return sum(term.measurements for term in self.terms)
 
     @property
     def takes_any_weights(self) -> bool:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Flags, Floats
+from .._types import Flags, Floats, Indices
 from .term import Curve, Drawn, Term, TestRows
 
 _MOST_BLOCKS = 200  # of a function, that get a row each in the budget
@@ -31,6 +31,18 @@ class Residuals(Term):
         predict = partial(kept, self.predict, rows, self.observed)
         return replace(self, predict=predict, gradient=None, measures=None)
 
+    def select(self, rows: Flags, values: Floats) -> Term:
+        index = np.flatnonzero(rows)
+        return replace(
+            self,
+            observed=self.observed[index],
+            errors=self.errors.select(index),
+            predict=partial(picked, self.predict, index),
+            gradient=self.gradient and partial(picked, self.gradient, index),
+            measures=None if self.measures is None else self.measures[index],
+            curve=self.curve and self.curve._replace(x=self.curve.x[index]),
+        )
+
     def why_untested(self, parts: Floats) -> str | None:
         return None
 
@@ -50,7 +62,8 @@ class Residuals(Term):
     def toy(self, values: Floats, variables: Floats) -> Term:
         errors = self.errors.root @ variables
         difference = self.errors.residual_map.real(-errors)
-        return replace(self, observed=self.predict(values) - difference)
+        truth = self.real(self.predict(values), np.empty((len(errors), 0)))[0]
+        return self.with_data(truth - difference)
 
     def updated(self, values: Floats) -> Term:
         return self
@@ -91,3 +104,10 @@ def kept(
     If nothing is chosen, the function is not called.
     """
     return np.where(chosen, function(values), otherwise) if chosen.any() else otherwise
+
+
+def picked(
+    function: Callable[[Floats], Floats], index: Indices, values: Floats
+) -> Floats:
+    """Return a function's output at some points, which lie along its last axis."""
+    return function(values)[..., index]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
@@ -96,6 +96,7 @@ class Term(ABC):
     gradient: Callable[[Floats], Floats] | None = None  # a row per parameter
     # For a constraint, the parameter that each row measures, among those that it takes.
     measures: Indices | None = None
+    scale: float = 1  # by which the errors have been widened since they were given
     number: int | None = None  # its place in a sum, for messages
     unit: Unit = None  # of `observed`
     faults: Sequence[str] = ()  # what was NaN since the term was made
@@ -125,6 +126,31 @@ class Term(ABC):
         """
 
     @abstractmethod
+    def select(self, rows: Flags, values: Floats) -> Term:
+        """Return the term of only some rows, in whole blocks. `values` are near its
+        fit.
+        """
+
+    def scaled(self, factor: float) -> Term:
+        """Return the term whose χ² is smaller by the square of a factor."""
+        return replace(
+            self,
+            errors=self.errors.scaled(factor),
+            scale=round(self.scale * factor, 14),
+        )
+
+    def with_data(self, observed: Floats) -> Term:
+        """Return the term of other measured values, with the same errors."""
+        return replace(self, observed=observed)
+
+    def real(self, prediction: Floats, slopes: Floats) -> tuple[Floats, Floats]:
+        """Return the user's model and its slopes, given what is compared with the data.
+
+        The slopes have a column per parameter. Only a `NormShape` changes either.
+        """
+        return prediction, slopes
+
+    @abstractmethod
     def why_untested(self, parts: Floats) -> str | None:
         """Return the reason if, with these `parts`, it has no χ² test."""
 
@@ -136,6 +162,11 @@ class Term(ABC):
         For residuals these are the same. A block of costs gets as many as it has data
         points.
         """
+
+    @property
+    def measurements(self) -> float:
+        """The number of independent measurements, or NaN if that is not known."""
+        return self.errors.weighting.rank
 
     @property
     @abstractmethod

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -90,7 +90,7 @@ class Study:
                     row[:] = self._from_scratch(self._toy(own, rng))
             return rows
 
-        prediction = self.problem.predict(self.point.values)
+        prediction = self.problem.real(self.problem.predict(self.point.values))[0]
         assert self.sampler.root is not None
         errors = (self.sampler.root @ variables).T
         data = [self.problem.data_with(prediction, own) for own in errors]
@@ -103,7 +103,8 @@ class Study:
 
         for row, observed in zip(rows, data, strict=True):
             cost.problem = cost.problem.with_data(observed)
-            plain.problem = plain.problem.with_data(observed)
+            if test:
+                plain.problem = plain.problem.with_data(observed)
             with suppress(Exception):  # a failed fit, or a model that refused a point
                 best, *profiles = (fitter() for fitter in fitters)
                 rises = [profile.chi2 - best.chi2 for profile in profiles]
@@ -129,7 +130,7 @@ class Study:
         toy = plain.toy(truth, assumed * in_x)
         shifts = plain.data_with(0 * toy.observed, self.sampler.root @ variables)
         terms = [
-            replace(term, observed=term.observed + shifts[rows])
+            term.with_data(term.observed + shifts[rows])
             for term, rows in zip(toy.terms, toy.rows, strict=True)
         ]
         return Problem(terms)

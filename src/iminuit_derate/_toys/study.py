@@ -95,7 +95,7 @@ def run_toys(
         problem,
         point,
         held,
-        _sampler(truth, problem, fit.linear.prediction),
+        _sampler(truth, problem, problem.real(fit.linear.prediction)[0]),
         cast(int, np.random.SeedSequence(seed).entropy),
         (m.strategy.strategy, m.tol, m.precision) if uses_migrad else None,
         anew,

@@ -5,6 +5,8 @@ of unit variance, so that only correlations C between blocks' variables are open
 assumed covariance is S = L C⁰ Lᵀ, and the whitener W has W S Wᵀ = 1.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -62,6 +64,35 @@ class Factorisation(NamedTuple):
         variables = np.arange(len(loadings))
         tied = Ties(self.ties, self.sizes).times(loadings, variables, assumed=True)
         return np.asarray(self.root @ tied)
+
+    def linked_points(self) -> list[Indices]:
+        """Return each set of several points that the assumed correlations connect."""
+        clusters = [cluster.points for cluster in self.weighting.clusters]
+        if not self.weighting.woodbury:
+            return [points for points in clusters if len(points) > 1]
+        columns = np.flatnonzero(self.low_rank_variables)
+        unit = np.eye(len(columns))
+        tied = Ties(self.ties, self.sizes).times(unit, columns, assumed=True) != 0
+        moved = abs(self.root[:, columns]) @ tied > 0
+        sets = [
+            (points, "")
+            for points in [*clusters, *map(np.flatnonzero, moved.T)]
+            if len(points) > 1
+        ]
+        return [points for points, _ in _merge(sets, len(moved))]
+
+    def scaled(self, factor: float) -> Factorisation:
+        """Return all errors times a factor. Two sides keep their map, and so the best
+        fit.
+        """
+        wider = factorise(
+            self.knowledge.scaled(np.full(len(self.knowledge.total), factor))
+        )
+        return wider._replace(residual_map=self.residual_map, doubts=self.doubts)
+
+    def select(self, index: Indices) -> Factorisation:
+        """Return the errors of some points alone."""
+        return factorise(self.knowledge.select(index))
 
     def announce(self) -> None:
         """Warn about each doubt, once."""

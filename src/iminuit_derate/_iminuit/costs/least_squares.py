@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike
 
 from ..._covariance import Errors, partition
 from ..._facade import internal
-from ..._formatting import colour_by_block, pyplot
+from ..._formatting import colour_by_block, draw_by_number, pyplot
 from ..._inference import Options
+from ..._inputs import labels_of, warn_if_reordered
 from ..._types import Arguments, Flags, Floats, Function, Indices, LabelsLike
-from ..data import Call, Dataset, check_loss, warn_of_stock_sum
+from ..._warnings import warn
+from ..data import Call, Dataset, as_total_weights, check_loss, warn_of_stock_sum
 from .sum import FittableCost
 
 XErrorsLike: TypeAlias = Errors | Sequence[Errors | None] | None
@@ -48,6 +50,10 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
     groups : label or array-like of labels, optional
         A label per point, one for all, or a mapping or Series by block name. Blocks in
         different groups are known to be uncorrelated, also between the terms of a sum.
+    norm_shape : bool or array-like, optional
+        Compare each block's total and its shape separately. Use it if a matrix holds a
+        normalisation error, which would pull the fit below the data. ``True`` sums the
+        points as they are. An array, such as the bin widths, gives each its weight.
     cl : float, optional
         The level up to which joint statements hold: below 1 a probability, else a
         number of standard deviations.
@@ -83,6 +89,7 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         xerror: XErrorsLike = None,
         blocks: LabelsLike = None,
         groups: LabelsLike = None,
+        norm_shape: bool | ArrayLike = False,
         cl: float = 3,
         poi: str | Iterable[str] | None = None,
         method: str = "worst-case",
@@ -95,7 +102,18 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         self._inner = Dataset((x, y, yerror), (blocks, groups), model, grad, options)
         if xerror is not None:
             self._inner.table.set_x_errors(xerror)
-        columns = self._inner.table.rows.T
+        table = self._inner.table
+        self._inner.total_weights = as_total_weights(norm_shape, len(table.rows))
+        warn_if_reordered(labels_of(norm_shape), "norm_shape", table.order, "y")
+        self._inner.check_norm_shape()
+        if self._inner.total_weights is not None and len(
+            partition(table.knowledge).names
+        ) == len(table.rows):
+            warn(
+                "norm_shape has no effect, since every point is a block of its own. "
+                "Give blocks."
+            )
+        columns = table.rows.T
         LeastSquares.__init__(
             self,
             columns[:-2],
@@ -184,12 +202,18 @@ class DeratedLeastSquares(FittableCost, LeastSquares):
         check_loss(value)
         LeastSquares.loss.fset(self, value)
 
-    def visualize(self, args: ArrayLike, *more: object, **kwds: object) -> object:
+    def visualize(self, args: Any, *more: object, **kwds: object) -> object:
         """Plot data and model as ``LeastSquares`` does, with a colour per block."""
         pyplot()
         data = self._inner.table
+        blocks = partition(data.knowledge.select(data.index))
+        if data.has_no_x:
+            prediction = self._inner.prediction(Call.of(args))
+            return draw_by_number(
+                data.index, data.used[:, 1], data.used[:, 2], prediction, blocks
+            )
         result = LeastSquares.visualize(self, args, *more, **kwds)
-        colour_by_block(data.used, partition(data.knowledge.select(data.index)))
+        colour_by_block(data.used, blocks)
         return result
 
     def __copy__(self) -> DeratedLeastSquares:

@@ -1,7 +1,7 @@
 """Hold the data and the χ² behind a cost: its `CostData`."""
 
 from .call import Call
-from .columns import as_y
+from .columns import as_total_weights, as_y
 from .constraint import Constants, Constraint
 from .cost_data import CostData
 from .dataset import Dataset

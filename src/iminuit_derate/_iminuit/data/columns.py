@@ -116,3 +116,22 @@ def curve_of(rows: Floats, model: Model) -> Curve | None:
     if not has_one_x or getattr(model.function, "x_is_index", False):
         return None
     return Curve(np.array(rows[:, 0], float), model)
+
+
+def as_total_weights(norm_shape: Container, size: int) -> Floats | None:
+    """Return each point's weight in its block's total, or None for no transform."""
+    if norm_shape is None or isinstance(norm_shape, bool | np.bool_):
+        return np.ones(size) if norm_shape else None
+    weights = as_floats(norm_shape, "norm_shape")
+    if weights.shape != (size,):
+        raise ValueError(
+            f"norm_shape has shape {weights.shape}, but there are {size} points. Give "
+            "True, or a weight for each point, such as its bin width."
+        )
+    is_bad = ~(np.isfinite(weights) & (weights >= 0))
+    if is_bad.any():
+        raise ValueError(
+            f"norm_shape is {weights[is_bad][0]:g} at point {is_bad.argmax()}. A "
+            "weight must be finite, and not negative."
+        )
+    return weights

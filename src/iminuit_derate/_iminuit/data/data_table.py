@@ -280,6 +280,11 @@ class DataTable:
         return self._version, self._checksum
 
     @property
+    def has_no_x(self) -> bool:
+        """Whether x is None, as for a model that ignores it."""
+        return self.rows.shape[1] == 3 and bool(np.isnan(self.rows[:, 0]).all())
+
+    @property
     def index_unless_masked(self) -> Indices | None:
         """The points in use, unless the user has set a mask."""
         return self.index if self._chosen is None else None

@@ -17,6 +17,7 @@ from ..._problem import (
     FollowingResiduals,
     Inherited,
     Model,
+    NormShape,
     Problem,
     Residuals,
     Term,
@@ -54,6 +55,7 @@ class Dataset(CostData):
         self.model = model
         self.grad = grad
         self.inherited = Inherited()
+        self.total_weights: Floats | None = None  # of each point, for `norm_shape`
         # Each of these is kept with the token that it belongs to.
         self._last_fit: tuple[Hashable, FollowingResiduals] | None = None
         self._direct: tuple[Hashable, Problem] | None = None
@@ -86,6 +88,7 @@ class Dataset(CostData):
             "inherited": self.inherited,
             "curve": curve_of(columns.T, model.model),
         }
+        self.check_norm_shape()
         if self.follows_model:
             knowledge = table.knowledge.select(table.index)
             check_x_errors(knowledge)
@@ -96,9 +99,26 @@ class Dataset(CostData):
             return FollowingResiduals(**fields, **guess)
         table.errors.announce()
         gradient = partial(grad, x) if grad else None
-        return Residuals(
+        plain = Residuals(
             errors=table.errors, predict=partial(model, x), gradient=gradient, **fields
         )
+
+        if self.total_weights is None:
+            return plain
+        term = NormShape.of(plain, self.total_weights[table.index])
+        term.check_totals()
+        return term
+
+    def check_norm_shape(self) -> None:
+        """Refuse errors that the norm-shape transform does not apply to."""
+        if self.total_weights is not None and (
+            self.follows_model or self.knowledge.rule
+        ):
+            raise ValueError(
+                "norm_shape needs symmetric, absolute errors of y, and no errors in x. "
+                "Give a normalisation error in one way only: with norm_shape, or with "
+                "Covariance.relative."
+            )
 
     def _checked(self, function: Function, call: Call, is_gradient: bool) -> TableModel:
         table = self.table
@@ -109,8 +129,14 @@ class Dataset(CostData):
             table.unit,
             table.order,
             table.knowledge,
-            table.index_unless_masked,
+            table.index if table.has_no_x else table.index_unless_masked,
+            table.has_no_x and table.is_masked,
         )
+
+    def prediction(self, call: Call) -> Floats:
+        """Return the user's model at the points in use."""
+        model = self._checked(self.model, call, is_gradient=False)
+        return model(self.table.used.T[:-2], call.values)
 
     # Direct calls of the cost.
 
@@ -153,14 +179,12 @@ class Dataset(CostData):
         try:
             problem = self.direct_problem(call)
         except ValueError:
-            if self.follows_model or self.knowledge.rule or not self.table.is_diagonal:
+            is_plain = self.table.is_diagonal and self.total_weights is None
+            if self.follows_model or self.knowledge.rule or not is_plain:
                 raise
             # Like iminuit, give a number for any error bars. A fit will refuse them.
-            columns = self.table.used.T
-            model = self._checked(self.model, call, is_gradient=False)
-            return float(
-                iminuit.cost.chi2(*columns[-2:], model(columns[:-2], call.values))
-            )
+            y, errors = self.table.used.T[-2:]
+            return float(iminuit.cost.chi2(y, errors, self.prediction(call)))
         return problem(call.values)
 
     def gradient(self, call: Call) -> Floats:

@@ -10,8 +10,8 @@ from iminuit.cost import Constant, Cost, LeastSquares, NormalConstraint
 
 from ..._covariance import DefaultName, Knowledge, factorise, known_errors
 from ..._inference import Options
-from ..._problem import Curve, Model, Residuals, Term
-from ..._types import Arguments, Floats, Indices
+from ..._problem import Curve, Model, Residuals, Term, picked
+from ..._types import Arguments, Floats
 from ..compat import adapter
 from .call import Call
 from .columns import check_finite, curve_of
@@ -79,14 +79,18 @@ class _Stock(CostData):
     ) -> list[Term]:
         """Return data with known errors, without those whose error is infinite."""
         spread = spread * float(self.cost.errordef) ** (spread.ndim / 2)
-        component = known_errors(spread).changed(name=name).component
+        component = (
+            known_errors(spread)
+            .changed(name=name, is_constraint=isinstance(self.cost, NormalConstraint))
+            .component
+        )
         # The stock cost inverts all of its matrix, so no direction may be dropped here.
         knowledge = Knowledge((component,), threshold=0)
         used = np.flatnonzero(knowledge.total != np.inf)
         if not len(used):
             return []
-        predict = partial(_of_used, predict, used)
-        gradient = gradient and partial(_of_used, gradient, used)
+        predict = partial(picked, predict, used)
+        gradient = gradient and partial(picked, gradient, used)
         errors = factorise(knowledge.select(used))
         return [
             Residuals(
@@ -157,12 +161,6 @@ def _called(
     method: Callable[[Cost, Arguments], Floats], cost: Cost, call: Call, values: Floats
 ) -> Floats:
     return method(cost, call.at(values).args)
-
-
-def _of_used(
-    function: Callable[[Floats], Floats], used: Indices, values: Floats
-) -> Floats:
-    return function(values)[..., used]
 
 
 def _unit(values: Floats) -> Floats:

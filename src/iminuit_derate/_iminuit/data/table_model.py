@@ -31,6 +31,7 @@ class TableModel:
     order: Order  # the labels of y
     knowledge: Knowledge  # of all points, masked or not
     unmasked: Indices | None  # to pick from an output that has all points
+    must_pick: bool  # even if that has the right length, since a mask can reorder
 
     def __call__(self, x: Floats, values: Floats) -> Floats:
         """Return a number per point, or for a gradient a row of them per parameter.
@@ -39,7 +40,7 @@ class TableModel:
         """
         output = self.model(x[0] if len(x) == 1 else x, values)
         shape = (len(values), x.shape[1]) if self.is_gradient else x.shape[1:]
-        if type(output) is np.ndarray and output.shape == shape:
+        if type(output) is np.ndarray and output.shape == shape and not self.must_pick:
             return np.asarray(output, float)
         return self._converted(output, shape)
 

@@ -15,6 +15,7 @@ from .state import (
     has_state,
     needs_hesse,
     notice_changed_model,
+    parameters_of,
     point_of,
     problem_of,
     run_hesse,

@@ -13,7 +13,7 @@ from iminuit.cost import Cost
 from numpy.typing import ArrayLike
 
 from ..._facade import internal
-from ..._inference import EQUAL, ParameterTest, tensions
+from ..._inference import EQUAL, ParameterTest, tension_of, tensions
 from ..._output import Derating, Summary, as_svg, escaped, quoted
 from ..._progress import progress
 from ..._solvers import Quantity
@@ -41,6 +41,7 @@ from .from_fit import cost_like, fit_like
 from .hypothesis import parameter_test
 from .reweighted import reweighted
 from .scans import Scans
+from .variants import fit_without, scaled_fit
 
 _NO_DERATING = {
     Stage.UNFITTED: "",
@@ -284,25 +285,66 @@ class Minuit(Scans):
         with ending_at_best_fit(self, "test"):
             return parameter_test(internal(derating_of(self)), values)
 
-    def tension(self, block: Hashable | None = None) -> Any:
+    def tension(self, block: Hashable | Iterable[Hashable] | None = None) -> Any:
         """Test whether a block agrees with all the others, whatever the correlations.
 
         Only the parameters that both sides measure count, so many well-fitted points
         do not dilute a disagreement. The block and the others are each fitted alone,
-        inside the limits, and Δχ² is what that gains.
+        inside the limits, and Δχ² is what that gains. No scale factor applies.
 
         Parameters
         ----------
-        block : label, optional
-            By default, each block in turn.
+        block : label or list of labels, optional
+            A block, a group, or several, which are tested together against the rest. A
+            block's label comes before a group's. By default, each block in turn.
 
         Returns
         -------
         ParameterTest, or a dict of them by block that prints as a table
         """
         with ending_at_best_fit(self, "tension"):
-            tests = tensions(internal(derating_of(self)), block)
-        return tests if block is None else tests[block]
+            fit = internal(derating_of(self))
+            return tensions(fit) if block is None else tension_of(fit, block)
+
+    def without(self, *labels: Hashable) -> Minuit:
+        """Return a new, derated fit without some blocks or groups.
+
+        It starts where this one ended, and runs `gauss_newton`. A parameter that only
+        the dropped data measure is fixed. A scale factor is kept, and so is the target
+        of a reweighting. This fit and its cost are left alone.
+
+        Parameters
+        ----------
+        *labels : label
+            Blocks or groups. A block's label comes before a group's.
+        """
+        with ending_at_best_fit(self, "without"):
+            new: Minuit = fit_without(self, internal(derating_of(self)), labels, Minuit)
+        return new
+
+    def scaled(self, factor: float | str | None = None) -> Minuit:
+        """Return a new fit with the same values, whose errors are all wider by a
+        factor.
+
+        Use it if the data disagree. It multiplies the derated errors, in intervals,
+        tests and the summary too. The goodness of fit and the tension stay those of the
+        errors as given. It replaces any earlier factor.
+
+        Parameters
+        ----------
+        factor : float or "pdg", optional
+            At least 1. By default it is √(χ² / ndof). ``"pdg"`` is the rule of the
+            Particle Data Group for an average, which leaves imprecise inputs out of
+            that χ².
+
+        Notes
+        -----
+        A scale factor is a convention, and no guarantee. Errors that are too small and
+        also strongly correlated leave no trace in the χ².
+        """
+        with ending_at_best_fit(self, "scaled"):
+            new: Minuit = scaled_fit(self, internal(derating_of(self)), factor, Minuit)
+        return new
 
     def summary(self) -> Summary:
         """Return the result without the model or the data, to quote, save or reuse."""

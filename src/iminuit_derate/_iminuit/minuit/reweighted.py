@@ -1,17 +1,11 @@
 """A new fit of the same data and model, with the weights that suit the worst case."""
 
 from collections.abc import Callable, Hashable
-from copy import deepcopy
 from dataclasses import replace
-from typing import cast
 
 import iminuit
 import numpy as np
-from iminuit.cost import Cost
-from iminuit.util import describe
-from numpy.typing import ArrayLike
 
-from ..._facade import internal
 from ..._inference import (
     Assessment,
     Options,
@@ -22,8 +16,8 @@ from ..._inference import (
     doubts_about_test,
     reweight,
 )
-from ..._output import gains_table
-from ..._problem import Point, Problem, Term
+from ..._output import block_shares, gains_table
+from ..._problem import Point, Problem
 from ..._solvers import (
     Linearisation,
     Quantity,
@@ -32,13 +26,12 @@ from ..._solvers import (
     one_estimate,
     weighted_as,
 )
-from ..._types import Floats
-from ..compat import adapter
-from ..data import Call, CostData, CostShell
-from .from_fit import fit_like
+from ..data import CostData
+from ..minimum import data_of
+from .derived import Derived, derived_fit, ordinary
 
 
-class _Reweighted(CostData):
+class ReweightedData(Derived):
     """The reweighted χ² of data that no later edit reaches."""
 
     def __init__(
@@ -46,48 +39,28 @@ class _Reweighted(CostData):
         origin: Assessment,
         new: Reweighted,
         target: Quantity | None,
-        least: float,
-        has_functions: bool,
+        data: CostData,
     ) -> None:
-        super().__init__()
-        self.options = new.options
+        # The cost's minimum stays that of the unweighted fit, as its goodness does.
+        is_zero = new.problem.unweighted and new.problem.takes_any_weights
+        self.plain_constant: float = plain_constant(data)
+        least = origin.linear.chi2 + self.plain_constant
+        super().__init__(
+            new.problem, new.options, data, least - (0 if is_zero else new.linear.chi2)
+        )
         self.origin = origin
-        self.has_functions = has_functions
-        self.weighted = new.problem
         self.gains = gains_table(origin, new, target)
+        self.shares = block_shares(origin, new, target)
         if callable(target):
             slopes = one_estimate(origin.linear, target).slopes[:, 0]
             target = Tangent(slopes, origin.linear.point.free)
+        self.target = target
         self.doubts = new.doubts
         self.redo = Redo(target) if new.is_curved else None
-        # The cost's minimum stays that of the unweighted fit, as its goodness does.
-        is_zero = self.weighted.unweighted and self.weighted.takes_any_weights
-        self._constant = least - (0 if is_zero else new.linear.chi2)
 
     @property
-    def constant(self) -> float:
-        return self._constant
-
-    def problem(self, call: Call) -> Problem:
-        return self.weighted
-
-    def terms(self, call: Call) -> list[Term]:
-        return list(self.weighted.terms)
-
-    def value(self, call: Call) -> float:
-        return self.weighted(call.values) + self.constant
-
-    def gradient(self, call: Call) -> Floats:
-        return self.weighted.chi2_gradient(call.values)
-
-    def unchanging(self) -> list[object]:
-        return [self]
-
-    def token(self) -> Hashable:
-        return "frozen"
-
-    def bound(self) -> float:
-        return self.weighted.coupling.model_free_bound
+    def needs_passes(self) -> bool:
+        return False
 
     def check_parameters(self, point: Point) -> None:
         released = np.setdiff1d(point.free, self.origin.linear.point.free)
@@ -110,7 +83,12 @@ class _Reweighted(CostData):
             best = descend(plain, weighted_as(plain, linear)).linear
             origin = assess_factors(plain, best, plain_options)
         doubts = [*self.doubts, *doubts_about_test(origin)]
-        fit = replace(fit.with_doubts(doubts), gof=origin.gof, unweighted=origin)
+        fit = replace(
+            fit.with_doubts(doubts),
+            gof=origin.gof,
+            unweighted=origin,
+            shares=self.shares,
+        )
         return replace(fit, gains=self.gains, redo=self.redo) if is_same else fit
 
 
@@ -120,27 +98,6 @@ def _constraints(point: Point) -> Hashable:
     return tuple(point.free), tuple(fixed), tuple(point.limits.flat)
 
 
-class ReweightedCost(CostShell, Cost):
-    """The cost of a reweighted fit. `original` is a private copy of the user's."""
-
-    _inner: _Reweighted
-
-    def __init__(self, original: Cost, data: _Reweighted) -> None:
-        self.original = original
-        self._inner = data
-        Cost.__init__(self, describe(original, annotations=True), 0)
-
-    def visualize(self, args: ArrayLike, *more: object, **kwds: object) -> object:
-        """Plot data and model as the unweighted cost does."""
-        return self.original.visualize(args, *more, **kwds)
-
-    def _ndata(self) -> float:
-        return cast(float, self.original.ndata)
-
-    def _has_grad(self) -> bool:
-        return self._inner.weighted.has_gradient
-
-
 def reweighted(
     m: iminuit.Minuit,
     fit: Assessment,
@@ -148,16 +105,13 @@ def reweighted(
     make: Callable[..., iminuit.Minuit],
 ) -> iminuit.Minuit:
     """Return the fit that `make` builds from the best weights for a target."""
-    cost, origin = _snapshot(adapter.cost_of(m), fit)
+    origin = ordinary(fit)
     new = reweight(origin, target)
     if callable(target):
         origin.warn_if_bent(target, one_estimate(origin.linear, target))
 
-    values = origin.linear.point.values
     point = new.linear.with_steps(new.linear.point.values)
-    least = origin.problem(values) + internal(cost).constant
-    data = _Reweighted(origin, new, target, least, internal(cost).has_functions)
-    best = fit_like(m, ReweightedCost(cost, data), make)
+    best = derived_fit(m, ReweightedData(origin, new, target, data_of(m)), make)
     best.values = point.values
     best.errors = point.errors
     if new.problem.takes_any_weights:
@@ -169,11 +123,6 @@ def reweighted(
     return best
 
 
-def _snapshot(cost: Cost, fit: Assessment) -> tuple[Cost, Assessment]:
-    """Return the unweighted cost and its assessment, apart from the user's objects."""
-    if fit.unweighted:
-        return cost.original, fit.unweighted
-    cost = deepcopy(cost, {id(part): part for part in internal(cost).unchanging()})
-    if fit.linear.wrong_gradient:
-        return cost, replace(fit, problem=fit.problem.without_gradient())
-    return cost, fit
+def plain_constant(data: CostData) -> float:
+    """Return what a cost adds to the χ² of its ordinary weights."""
+    return data.plain_constant if isinstance(data, ReweightedData) else data.constant

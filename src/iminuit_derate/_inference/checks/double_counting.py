@@ -42,7 +42,7 @@ def priors_in(term: Term, names: Sequence[str]) -> list[Prior]:
         columns = (
             term.measures.tolist(),
             term.observed.tolist(),
-            term.errors.knowledge.total.tolist(),
+            (term.errors.knowledge.total / term.scale).tolist(),
         )
         priors += map(Prior, *columns)
     return [

@@ -15,9 +15,10 @@ from .changing_errors import changing_errors
 from .curvature import check_signs, doubts_about_costs
 from .double_counting import constrained_twice, merged_nuisances
 from .errors_in_x import large_errors_in_x
-from .goodness import doubts_about_test
+from .goodness import doubts_about_test, rejected
 from .limits import at_limits
 from .linearity import curved_profiles
+from .offset_from_data import offset_from_data
 from .one_block import nothing_to_derate
 from .outside_inputs import outside_their_inputs
 from .peelle import peelle
@@ -30,7 +31,7 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
     fit = assess_factors(problem, linear, options)
     check_signs(problem, linear)
     errordefs = np.full(len(fit.factors), fit.errordef)
-    if (problem.shares != 1).any():
+    if problem.unweighted and problem.part_rows:
         # What only a block with a tiny share measures has a far smaller error.
         errordefs = np.array(list(fit.factors.values()))
     return fit.with_doubts(
@@ -43,7 +44,7 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
             *changing_errors(problem, linear, errordefs, options.cl),
             *curved_profiles(problem, linear, errordefs, options.cl),
             *singular_ranges(fit),
-            *peelle(fit),
+            *([*peelle(fit)] or offset_from_data(problem, linear)),
             *large_errors_in_x(fit),
             *doubts_about_test(fit),
             *merged_nuisances(problem),
@@ -54,6 +55,7 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
 
 def quiet_doubts(fit: Assessment) -> Iterator[Doubt]:
     """Yield the doubts that a reader should see, but that need no warning."""
+    yield from rejected(fit)
     yield from outside_their_inputs(fit)
     if fit.problem.admissible.groups:
         yield from past_level(fit.gof, fit.options)
