@@ -133,6 +133,17 @@ def normalisation(rng, rho):
     return Toy(DeratedLeastSquares(x, y, errors, line).fit(1, 2), "b", 2)
 
 
+def norm_in_matrix(rng, rho):
+    """Two matrices of 15 points, each with 10 % of its own data as a shared error."""
+    x = np.tile(np.linspace(0, 1, 15), 2)
+    scales = 1 + 0.1 * twins(rng, rho, 1)
+    y = line(x, 10, 2).reshape(2, -1) * scales + 0.2 * twins(rng, rho, 15)
+    matrices = [0.2**2 * np.eye(15) + 0.1**2 * np.outer(own, own) for own in y]
+    errors = Covariance.from_blocks(matrices)
+    cost = DeratedLeastSquares(x, y.ravel(), errors, line, norm_shape=True)
+    return Toy(cost.fit(10, 2), "a", 10)
+
+
 def errors_in_x(rng, rho):
     """A decay whose times have errors of 0.05, which follow each other."""
     x = np.tile(np.linspace(0, 4, 5), 2)
@@ -169,6 +180,7 @@ STUDIES = {
     "Errors in x": errors_in_x,
     "A peak with scales of x": energy_scale,
     "A decay, by Gauss-Newton": gaussian("Gauss-Newton"),
+    "Matrices by total and shape": norm_in_matrix,
 }
 
 

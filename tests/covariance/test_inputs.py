@@ -105,6 +105,7 @@ def test_any_units():
     assert_same_fit(scaled, linear_fit(LINE_JACOBIAN, MATRIX, Y, blocks=BLOCKS))
 
 
+@pytest.mark.filterwarnings("ignore:The model lies")  # which is not normalised here
 @pytest.mark.parametrize(
     ("digits", "message"), [(None, "singular"), (3, "negative eigenvalue")]
 )

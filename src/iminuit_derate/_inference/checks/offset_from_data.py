@@ -30,15 +30,16 @@ def offset_from_data(problem: Problem, linear: Linearisation) -> Iterator[Doubt]
     """Yield a doubt about the sets whose mean residual is too large."""
     if not (problem.weighting.clusters or problem.weighting.woodbury):
         return
+    prediction = linear.prediction
     if problem.unweighted or problem.scale != 1:  # neither can hide it
         problem = problem.as_given
         linear = weighted_as(problem, linear)
-        if newton_step(linear)[1] > 1:  # this is not where those weights lead
-            return
+        step = newton_step(linear)[0] - linear.point.values  # to the ordinary fit
+        prediction = prediction + linear.slopes @ step[linear.point.free]
     sets, count = _correlated_sets(problem)
     if not count:
         return
-    model = problem.real(linear.prediction)[0]
+    model = problem.real(prediction)[0]
     sigma = np.concatenate([term.errors.knowledge.total for term in problem.terms])
     u = model / sigma / sigma
     offsets = np.bincount(sets, u * problem.residuals(model))
@@ -57,7 +58,7 @@ def offset_from_data(problem: Problem, linear: Linearisation) -> Iterator[Doubt]
         direction -= linear.basis @ (direction @ linear.basis)
         after = float(np.linalg.norm(direction))
         if abs(offset) <= limit * after or after < 1e-6 * abs(offset):
-            return abs(offset) > limit * after
+            return bool(abs(offset) > limit * after)
         factor = single_factors(problem.coupling, direction[:, None] / after).values[0]
         return bool(abs(offset) > limit * after * factor**0.5)
 
@@ -85,7 +86,11 @@ def _correlated_sets(problem: Problem) -> tuple[Indices, int]:
     """Return each row's set, and their number. Rows in none have that number."""
     sets = []
     for term, rows in zip(problem.terms, problem.rows, strict=True):
-        if term.inputs is not None and not term.errors.components[0].is_constraint:
+        # Errors that follow the model cannot pull it, and priors are no data.
+        if term.inputs is not None and not all(
+            own.is_diagonal or own.follows_model or own.is_constraint
+            for own in term.errors.components
+        ):
             sets += [rows.start + points for points in term.errors.linked_points()]
     codes = np.full(len(problem.observed), len(sets))
     for code, points in enumerate(sets):
