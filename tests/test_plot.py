@@ -54,13 +54,15 @@ def test_errors_show_both_sizes(ax):
     assert [bar.get_width() ** 2 for bar in ax.patches] == approx(
         [1, 1, *oracles.single_factors(np.eye(10), TOY_JACOBIAN, TOY_BLOCKS)], abs=1e-4
     )
-    assert curve(ax, "derated (m.errors)")[:, 0] ** 2 == approx(1.8209, abs=1e-4)
+    assert curve(ax, "m.errors")[:, 0] ** 2 == approx(1.8209, abs=1e-4)
 
 
 def test_contours_differ_by_the_root_of_errordef(ax):
     m = toy_cost().fit(0, 0)
     assert plot.contours(m, "a", "b", cl=0.68, ax=ax) is ax
-    ratio = np.ptp(curve(ax, "derated"), axis=0) / np.ptp(curve(ax, "naive"), axis=0)
+    ratio = np.ptp(curve(ax, "Quote this"), axis=0) / np.ptp(
+        curve(ax, "If uncorrelated"), axis=0
+    )
     assert ratio**2 == approx(1.9997, rel=5e-3)
     assert m.derating is not None
 
@@ -68,8 +70,10 @@ def test_contours_differ_by_the_root_of_errordef(ax):
 def test_significance_follows_the_diagonal_only_when_derated(ax):
     toys = run_toys(toy_cost().fit(0, 0), 2000, seed=1, progress=False)
     assert plot.significance(toys, "b") is ax
-    assert np.interp(1.5, *curve(ax, "derated").T) == approx(1.5, abs=0.1)
-    assert np.interp(1.5, *curve(ax, "naive").T) == approx(1.5 / 2**0.5, abs=0.1)
+    assert np.interp(1.5, *curve(ax, "Quote this").T) == approx(1.5, abs=0.1)
+    assert np.interp(1.5, *curve(ax, "If uncorrelated").T) == approx(
+        1.5 / 2**0.5, abs=0.1
+    )
     ax.clear()
     assert (
         "goodness"
@@ -88,7 +92,7 @@ def test_optional_packages_are_not_imported():
 
 def test_contours_of_correlated_parameters_are_smooth(ax):
     m = line_cost(x=X + 3).fit(0, 1)
-    offsets = curve(plot.contours(m, "a", "b", cl=2, ax=ax), "derated") - m.values
+    offsets = curve(plot.contours(m, "a", "b", cl=2, ax=ax), "Quote this") - m.values
     radii = np.sum(offsets @ np.linalg.inv(np.array(m.covariance)) * offsets, axis=1)
     assert radii == approx(stats.chi2.isf(stats.chi2.sf(4, 1), 2), rel=2e-3)
 
@@ -96,12 +100,18 @@ def test_contours_of_correlated_parameters_are_smooth(ax):
 def test_inputs_show_each_block_and_the_three_combinations(ax):
     assert plot.inputs(top_mass("nothing").reweighted("mean"), "mean", ax=ax) is ax
     labels = [label.get_text() for label in ax.get_yticklabels()]
-    assert labels == ["ATLAS", "CMS", "naive", "worst case", "reweighted"]
+    assert labels == [
+        "ATLAS",
+        "CMS",
+        "If uncorrelated",
+        "Not reweighted",
+        "Quote this",
+    ]
     assert [text.get_text() for text in ax.texts][1:] == [
-        "172.50 ± 1.54",
-        "173.35 ± 1.28",
-        "173.35 ± 1.77",
-        "172.50 ± 1.54",
+        "172.5 ± 1.5",
+        "173.3 ± 1.3",
+        "173.3 ± 1.8",
+        "172.5 ± 1.5",
     ]
     ends = ax.containers[3].lines[2][0].get_segments()[0][:, 0]
     assert ends == approx([173.3457 - 1.7734, 173.3457 + 1.7734], abs=2e-4)
@@ -117,25 +127,25 @@ def test_inputs_refit_each_block_of_a_curved_model(ax):
 def test_inputs_mark_blocks_that_cannot_tell(ax):
     plot.inputs(lepton_universality("totals"), "R(D)", ax=ax)
     texts = [text.get_text() for text in ax.texts]
-    assert texts[2:4] == ["not determined", "0.307 ± 0.040"]
+    assert texts[2:4] == ["not determined", "0.31 ± 0.04"]
 
 
 def test_scan_passes_through_the_errors_of_narrower_ranges(ax):
     assert plot.scan(top_mass("wide"), "mean", ax=ax) is ax
-    assert curve(ax, "worst case")[::10, 1] == approx(
+    assert curve(ax, "Quote this")[::10, 1] == approx(
         [1.4194, 1.4593, 1.4980], abs=1e-4
     )
-    assert curve(ax, "reweighted")[::10, 1] == approx(
+    assert curve(ax, "If reweighted")[::10, 1] == approx(
         [1.4194, 1.4525, 1.4688], abs=1e-4
     )
-    assert curve(ax, "best block alone: CMS")[0, 1] == approx(1.5389, abs=1e-4)
+    assert curve(ax, "Best block alone: CMS")[0, 1] == approx(1.5389, abs=1e-4)
 
 
 def test_fit_shows_blocks_the_worst_case_band_and_pulls(ax):
     m = line_cost().fit(0, 1)
     assert plot.fit(m, ax=ax) is ax
     legend = [text.get_text() for text in ax.get_legend().get_texts()]
-    assert legend == ["A", "B", "C", "model ± worst case"]
+    assert legend == ["A", "B", "C", "model, with its error to quote"]
     band = ax.collections[0].get_paths()[0].vertices
     loads = np.ones(2) @ np.linalg.pinv(LINE_JACOBIAN / ERROR[:, None])
     worst = sum(np.linalg.norm(loads[block == BLOCKS]) for block in "ABC")

@@ -29,6 +29,7 @@ def saved(m, *without):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The earlier fit had doubts. The fit is rejected")
 def test_fixed_parameter_stays_fixed():
     first = Minuit(line_cost(), a=0.5, b=1)
     first.fixed["a"] = True

@@ -14,6 +14,7 @@ Y = line(X, 1, 2) + 0.118 * np.random.default_rng(1).normal(size=700)
 BLOCKS = np.arange(700) % 3
 
 
+@pytest.mark.filterwarnings("ignore:The earlier fit had doubts. The fit is rejected")
 @pytest.mark.parametrize("bars", [Covariance.known(0.1), Covariance(0.1, BLOCKS)])
 @pytest.mark.parametrize("correlation", [None, (0, 1), 0.5, 1])
 def test_answers_are_those_of_the_dense_matrix(bars, correlation, monkeypatch):

@@ -243,7 +243,8 @@ def test_plain_errors_of_x_take_only_the_groups_that_all_of_y_has():
 def test_equal_shifts_of_equal_values_are_no_puzzle():
     errors = Covariance.known(0.01) + Covariance.source(0.2, correlation=1)
     cost = DeratedLeastSquares([0, 1], [1, 1], errors, lambda x, a: a + 0.1 * x)
-    assert cost.fit(1).summary().warnings == []
+    (only,) = cost.fit(1).summary().warnings
+    assert only.startswith("The fit is rejected")
 
 
 @pytest.mark.parametrize("method", ["profile", "contour"])

@@ -167,19 +167,19 @@ def test_blocks_that_would_take_turns_share_the_weight():
 
 def test_report_gives_shares_and_both_errors():
     report = text(top_mass("nothing").reweighted("mean").derating.details)
-    assert "mean: 1.773 before, 1.539 now" in report
+    assert "mean to quote: ± 1.8 before, ± 1.5 now" in report
     assert " 0.0 % CMS " in report
     assert " 100.0 % " in report
     assert "would shrink" not in report
 
 
 def test_ordinary_report_advises_only_when_it_pays():
-    advice = "m.reweighted('mean') would shrink its error by 13 %, to 1.54."
-    assert f"{advice} Block 'CMS' alone gives 1.54." in text(
+    advice = "m.reweighted('mean') would shrink its error by 13 %, to 1.5."
+    assert f"{advice} Block 'CMS' alone gives 1.5." in text(
         top_mass("nothing").derating.details
     )
     report = text(lepton_universality("stat").derating.details)
-    assert "by 11 %, to 0.0189." in report
+    assert "by 11 %, to 0.019." in report
     assert "alone" not in report
     assert "reweighted" not in text(top_mass("all").derating.details) + text(
         bao("margin").derating.details

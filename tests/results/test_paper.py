@@ -59,7 +59,7 @@ def test_frames_hold_the_numbers():
     assert frames[1].loc["sys"].tolist()[:2] == approx([2.4, 3.36], rel=1e-4)
     assert frames[2]["sigmas"].to_dict() == approx({"a": 2 / 7, "b": 2 / 7}, rel=1e-4)
     rows, heads = m.tension().to_table()
-    assert (rows[0][0], rows[0][-1], heads[-1]) == ("a", "0.29σ", "To quote")
+    assert (rows[0][0], rows[0][-1], heads[-1]) == ("a", "0.29σ", "Quote this")
 
 
 def test_parameters_and_labels_choose_the_rows():

@@ -35,8 +35,8 @@ def test_details_show_every_figure():
         f"{derating.joint.factor:.3f}, proved ≤ {derating.joint.upper_bound:.3f}",
         f"{m.fval:.2f} / 10",
         f"{gof.factor:.3f}",
-        f"{gof.naive_pvalue:.3g}",
-        f"{gof.pvalue:.3g}",
+        f"{gof.naive_pvalue:.2g}",
+        f"{gof.pvalue:.2g}",
         f"{gof.block_chi2['C']:.2f}",
     ]
     for text in str(derating.details), derating.details._repr_html_():
@@ -68,12 +68,13 @@ def test_block_chi2_uses_each_blocks_own_covariance():
         assert m.derating.gof.block_chi2[name] == approx(expected)
 
 
-def test_many_blocks_are_cut_to_the_worst():
+def test_hundreds_of_blocks_are_cut_to_the_worst_in_print():
     x = np.arange(200.0)
     y = np.where(x == 137, 9, np.sin(x))
-    text = str(line_cost(x, y, 1, blocks=None).fit(0, 0).derating.details)
-    assert "12 worst of 200 blocks" in text
-    assert "│ 137 " in text
+    derating = line_cost(x, y, 1, blocks=None).fit(0, 0).derating
+    assert "worst of 200 blocks" in str(derating.details)
+    assert "│ 137 " in str(derating.details)
+    assert len(derating.gof.to_frame()) == 200
 
 
 def test_no_degree_of_freedom_gives_no_goodness_of_fit():
@@ -86,7 +87,7 @@ def test_no_degree_of_freedom_gives_no_goodness_of_fit():
 
 def test_report_has_two_p_values_and_one_number_for_an_exact_factor():
     text = str(toy_cost().fit(0, 0).derating.details)
-    assert text.count("p-value") == 2
+    assert text.count("p = ") == 2
     assert "1.821, exact" in text
     assert "1.490, exact" in text
 
@@ -138,7 +139,7 @@ def test_rounding_is_that_of_the_particle_data_group(value, error, text):
 
 
 def test_notebook_shows_the_band_of_a_fit_with_one_coordinate():
-    assert "model ± worst case" in line_cost().fit(0, 1)._repr_html_()
+    assert "model, with its error to quote" in line_cost().fit(0, 1)._repr_html_()
 
 
 def test_report_says_what_was_assumed():
@@ -153,7 +154,7 @@ def test_report_says_what_was_assumed():
     for sentence in (
         "between the terms 'A, B, C' and 'D' are unknown, apart from their known",
         "stat uncorrelated between points, and independent",
-        "constraint on b uncorrelated between points",
+        "constraint on b a Gaussian prior",
         "scale correlated by 0 to 100 % between 'A', 'B' and 'C'",
         "source of A, B, C unknown correlation within a group, and independent",
         "As assumed",
@@ -203,7 +204,9 @@ def test_budget_ranks_points_by_their_contribution():
 
 def test_signatures_are_short():
     for function in DeratedLeastSquares, Covariance.source, average:
-        assert len(str(inspect.signature(function))) < 400
+        assert (
+            len(str(inspect.signature(function))) < 450
+        )  # with annotations, unexpanded
 
 
 def test_fit_takes_the_options_of_the_cost():

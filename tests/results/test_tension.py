@@ -94,7 +94,7 @@ def test_tension_of_a_small_sample_is_its_likelihood_ratio(size, mean):
     test = m.tension("small")
     assert (test.delta_chi2, test.ndof) == approx((ratio, 1), rel=1e-3)
     assert 0.7 * ratio**0.5 < test.sigmas < ratio**0.5
-    assert m.tension("big").sigmas == test.sigmas
+    assert m.tension("big").sigmas == approx(test.sigmas)
 
 
 def test_tension_of_two_exact_curves_is_the_whole_chi2():

@@ -13,6 +13,7 @@ from .blocks import (
     block_chi2,
     block_weighting,
     distinct,
+    names_of_priors,
     partition,
     source_names,
     term_names,

@@ -72,6 +72,11 @@ class Admissible:
         """Whether anything is known about the correlations within a group."""
         return not all(group.plain for group in self.groups)
 
+    @property
+    def assumes_correlation(self) -> bool:
+        """Whether the naive figures assume a correlation between some blocks."""
+        return any(term.has_middle for term in self.terms)
+
     @cached_property
     def ranged(self) -> bool:
         """Whether some correlation is neither unknown nor known to be zero."""

@@ -21,6 +21,7 @@ from .factorised import (
     weighting_of,
 )
 
+_LONGEST_NAME = 40  # characters of a constraint's name, beyond which it is counted
 _SHOWN_BLOCKS = 3  # in the name of a data set
 
 
@@ -146,6 +147,21 @@ def distinct(names: Sequence[Hashable]) -> list[Hashable]:
             taken.add(name)
         result.append(name)
     return result
+
+
+def names_of_priors(terms: Sequence[Knowledge]) -> dict[Hashable, str]:
+    """Return what tables call the blocks of constraints, if their names hide it."""
+    names = iter(all_blocks(terms).names)
+    shown: dict[Hashable, str] = {}
+    for term in terms:
+        own = [next(names) for _ in partition(term).names]
+        if not term.components[0].is_constraint:
+            continue
+        if len(own) > 1:
+            shown |= {name: f"prior on {shown_name(name)}" for name in own}
+        elif len(shown_name(own[0])) > _LONGEST_NAME:
+            shown[own[0]] = f"priors on {len(term.total)} parameters"
+    return shown
 
 
 def term_names(terms: Sequence[Knowledge]) -> list[str]:

@@ -11,9 +11,19 @@ from .drawing import (
     own_axes,
     plain,
     pyplot,
+    write_below,
 )
 from .latex import as_number, as_text
 from .rounding import Digits, exact
 from .sheets import Latex, Sheet, Tabulated
 from .tables import DOUBTFUL, GOOD, Cell, Displayed, Marked, TextTable, tables_of
-from .words import in_words, listed, shown_name
+from .words import (
+    QUOTE_THIS,
+    Phrase,
+    in_words,
+    listed,
+    naive_name,
+    pvalue_text,
+    scale_in_words,
+    shown_name,
+)

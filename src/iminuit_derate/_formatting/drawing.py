@@ -1,6 +1,6 @@
 """Colours, markers and labels shared by all plots."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from types import ModuleType
 
 from .._inputs import Labels
@@ -115,3 +115,18 @@ def draw_by_number(
     ax.plot(x, prediction, "k_", markersize=10)
     ax.set_xlabel("point")
     return (x, y, errors), (x, prediction)
+
+
+def write_below(ax: Axes, notes: Sequence[str]) -> None:
+    """Write some sentences under the label of the x axis."""
+    if notes:
+        place = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
+        ax.annotate(
+            "\n".join(notes),
+            (0.5, 0),
+            (0, -4),
+            ha="center",
+            va="top",
+            fontsize="small",
+            **place,
+        )

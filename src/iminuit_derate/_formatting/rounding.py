@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 _SMALLEST_PLAIN = -4  # powers of ten; beyond these, plain notation is a row of zeros
 _MOST_ZEROS = 3
+_MOST_EXTRA = 2  # digits beyond the rule; a number with more was not typed
 
 
 class Digits(NamedTuple):
@@ -28,6 +29,23 @@ class Digits(NamedTuple):
         last = min(last, math.floor(math.log10(2 * min(sizes))))
         power = math.floor(math.log10(max(abs(value), *sizes)))
         return cls(last, power if power < _SMALLEST_PLAIN or last > _MOST_ZEROS else 0)
+
+    @classmethod
+    def as_published(cls, value: float, *errors: float) -> "Digits":
+        """Return the digits that a value and its errors were typed with.
+
+        An error that was computed, such as a sum in quadrature, takes those of the
+        value.
+        """
+        rounded = cls.of(value, *sorted(errors))
+        typed = [_last_digit(number) for number in (value, *errors)]
+        last = min(
+            (digit for digit in typed if digit >= rounded.last - _MOST_EXTRA),
+            default=rounded.last,
+        )
+        if any(digit < rounded.last - _MOST_EXTRA for digit in typed[1:]):
+            last = min(last, rounded.last)
+        return cls(min(last, 0) if not rounded.power else last, rounded.power)
 
     def bare(self, number: float) -> str:
         """Return a number without the shared power of ten."""
@@ -58,3 +76,9 @@ class Digits(NamedTuple):
 def exact(value: float) -> str:
     """Return a number that was set, with all its digits."""
     return repr(float(value)).removesuffix(".0")
+
+
+def _last_digit(number: float) -> int:
+    """Return the power of ten of a number's last digit, apart from rounding noise."""
+    mantissa, exponent = f"{number:.11e}".split("e")
+    return int(exponent) - len(mantissa.partition(".")[2].rstrip("0"))

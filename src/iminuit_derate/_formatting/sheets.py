@@ -18,10 +18,15 @@ class Sheet(NamedTuple):
     heads: Sequence[str]  # the first is that of the names
     rows: Mapping[Hashable, Sequence[str]]  # rounded
     numbers: Mapping[str, Mapping[Hashable, float]]  # in full, by column and name
+    notes: Sequence[str] = ()  # that must stay with the figures
+    shown: Mapping[Hashable, str] = {}  # texts in place of some names
+
+    def _label(self, name: Hashable) -> str:
+        return self.shown.get(name) or shown_name(name)
 
     def table(self) -> tuple[list[list[str]], list[str]]:
         """Return the rows, each led by its name, and the heads."""
-        rows = [[shown_name(name), *cells] for name, cells in self.rows.items()]
+        rows = [[self._label(name), *cells] for name, cells in self.rows.items()]
         return rows, list(self.heads)
 
     def frame(self) -> Any:
@@ -34,14 +39,17 @@ class Sheet(NamedTuple):
         names = list(next(iter(self.numbers.values())))
         index = pandas.Index(names, name=self.heads[0].lower(), tupleize_cols=False)
         columns = {key: list(own.values()) for key, own in self.numbers.items()}
-        return pandas.DataFrame(columns, index, dtype=float)
+        frame = pandas.DataFrame(columns, index, dtype=float)
+        if self.notes:
+            frame.attrs["notes"] = list(self.notes)
+        return frame
 
     def latex(self, labels: Mapping[Any, str] | None) -> str:
         """Return a ``tabular``, with some names replaced by LaTeX."""
         labels = labels or {}
         lines = [" & ".join(map(as_text, self.heads))]
         for name, cells in self.rows.items():
-            label = labels[name] if name in labels else as_text(shown_name(name))
+            label = labels[name] if name in labels else as_text(self._label(name))
             figures = (c if isinstance(c, Latex) else as_number(c) for c in cells)
             lines.append(" & ".join([label, *figures]))
         head, *body = (line + r" \\" for line in lines)
@@ -49,7 +57,14 @@ class Sheet(NamedTuple):
             body = [r"\noalign{\smallskip}", *(line + "[3pt]" for line in body)]
         start = rf"\begin{{tabular}}{{l{'r' * (len(self.heads) - 1)}}}"
         rule = r"\hline"
-        return "\n".join([start, rule, head, rule, *body, rule, r"\end{tabular}"])
+        notes = [
+            rf"\multicolumn{{{len(self.heads)}}}{{l}}"
+            rf"{{\footnotesize {as_text(note)}}} \\"
+            for note in self.notes
+        ]
+        return "\n".join(
+            [start, rule, head, rule, *body, rule, *notes, r"\end{tabular}"]
+        )
 
 
 class Tabulated(Displayed):

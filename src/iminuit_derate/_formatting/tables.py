@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Sequence
 from html import escape
+from itertools import zip_longest
 from typing import NamedTuple, Protocol
 
 from .._progress import progress
@@ -10,6 +11,8 @@ from .._progress import progress
 GOOD, DOUBTFUL = "#92CCA6", "#FFF79A"  # iminuit's colours
 _NOTE_WIDTH = 75
 _WORDS_WIDTH = 56
+_MOST_WIDTH = 100  # of a whole table, unless its figures alone take more
+_LEAST_LABEL = 20
 
 
 class Marked(NamedTuple):
@@ -31,13 +34,30 @@ class TextTable(NamedTuple):
     notes: Sequence[Cell] = ()
     align: str = "right"  # of the cells after the label
 
+    def _wrapped_rows(self) -> list[list[str]]:
+        """Return the lines of all rows. A long label, or words, go on in the next."""
+        texts = [[_plain(cell) for cell in row] for row in self.rows]
+        words = _WORDS_WIDTH if self.align == "left" else _MOST_WIDTH
+        cells = [
+            [textwrap.wrap(cell, words) or [""] for cell in row[1:]] for row in texts
+        ]
+        widths = _widths(
+            [[max(cell, key=len) for cell in row] for row in cells]
+            + [self.heads[1:]] * bool(self.heads)
+        )
+        room = max(_MOST_WIDTH - 4 - sum(widths) - 3 * len(widths), _LEAST_LABEL)
+        return [
+            list(line)
+            for (label, *_), rest in zip(texts, cells, strict=True)
+            for line in zip_longest(textwrap.wrap(label, room), *rest, fillvalue="")
+        ]
+
     def __repr__(self) -> str:
-        rows = [[_plain(cell) for cell in row] for row in self.rows]
-        if self.align == "left":  # words, and not numbers: they go on in the next line
-            rows = [line for row in rows for line in _wrapped(*row)]
+        rows = self._wrapped_rows()
         grid = [list(self.heads), *rows] if self.heads else rows
-        widths = [max(map(len, column)) for column in zip(*grid, strict=True)] or [0]
-        least = max(_NOTE_WIDTH if self.notes else 0, len(self.title))
+        widths = _widths(grid)
+        titles = textwrap.wrap(self.title, _MOST_WIDTH - 4)
+        least = max(_NOTE_WIDTH if self.notes else 0, *map(len, titles))
         widths[0] += max(least - sum(widths) - 3 * (len(widths) - 1), 0)
         inner = sum(widths) + 3 * (len(widths) - 1)
 
@@ -49,7 +69,10 @@ class TextTable(NamedTuple):
             cells = [pad(cell, w) for cell, w in zip(row, widths, strict=True)]
             return "│ " + " │ ".join([row[0].ljust(widths[0]), *cells[1:]]) + " │"
 
-        lines = [rule("┌", "─", "┐"), f"│ {self.title.center(inner)} │"]
+        lines = [
+            rule("┌", "─", "┐"),
+            *(f"│ {title.center(inner)} │" for title in titles),
+        ]
         if grid:
             lines.append(rule("├", "┬", "┤"))
         if self.heads:
@@ -110,9 +133,8 @@ def _plain(cell: Cell) -> str:
     return " ".join((cell if isinstance(cell, str) else cell.text).split())
 
 
-def _wrapped(label: str, words: str) -> list[list[str]]:
-    first, *others = textwrap.wrap(words, _WORDS_WIDTH)
-    return [[label, first], *(["", line] for line in others)]
+def _widths(grid: Sequence[Sequence[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*grid, strict=True)] or [0]
 
 
 def _cell(tag: str, cell: Cell, align: str, span: int = 1) -> str:

@@ -14,6 +14,7 @@ from .assessment import (
 from .assumptions import Assumptions
 from .budget import Budget
 from .checks import (
+    REJECTED_FIT,
     assess,
     beyond_a_summary,
     check_bounded,

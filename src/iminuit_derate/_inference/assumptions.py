@@ -1,5 +1,6 @@
 """What a fit has taken as known, unknown or independent, in the user's words."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from .._covariance import (
     source_names,
     term_names,
 )
-from .._formatting import in_words, shown_name
+from .._formatting import in_words, scale_in_words, shown_name
 from .assessment import Assessment
 
 _MOST_NAMES = 4  # in one statement; more are counted
@@ -54,9 +55,7 @@ def assumptions(fit: Assessment) -> Assumptions:
     ):
         special.append("What is unknown between tables is so across labels too.")
     if problem.scale != 1:
-        special.append(
-            f"All errors are widened by a scale factor of {problem.scale:#.3g}."
-        )
+        special.append(scale_in_words(problem.scale))
     if fit.unweighted:
         special.append("The weights are chosen for the worst case.")
         special += _resting_on(fit.shares or {})
@@ -72,10 +71,17 @@ def assumptions(fit: Assessment) -> Assumptions:
         if len(between) > _LONGEST_SCOPE:
             between = f"the {len(blocks)} data sets"
         return Assumptions(
-            f"any correlation between {between}", [], special, [sentence, general]
+            f"any correlation between {between}",
+            [],
+            special,
+            [
+                sentence,
+                *(_data_sets(terms) if len(blocks) > _MOST_NAMES else []),
+                general,
+            ],
         )
     sources = [
-        (name, _statement(component, len(terms) > 1))
+        (_row_name(name, component), _statement(component, len(terms) > 1))
         for term, names in zip(terms, source_names(terms), strict=True)
         for component, name in zip(term.components, names, strict=True)
     ]
@@ -88,8 +94,46 @@ def assumptions(fit: Assessment) -> Assumptions:
         scope,
         _told_apart(sources, terms),
         [*_between_terms(terms), *special],
-        [general],
+        [*_data_sets(terms), general],
     )
+
+
+def _row_name(name: str, component: Component) -> str:
+    """Return the name of a component, or count the parameters of a long constraint."""
+    is_long = component.is_constraint and len(name) > _LONGEST_SCOPE
+    return f"priors on {len(component)} parameters" if is_long else name
+
+
+def _data_sets(terms: Sequence[Knowledge]) -> list[str]:
+    """Return a sentence that names every data set, by group if it has one."""
+    codes, names = all_blocks(terms)
+    firsts = np.unique(codes, return_index=True)[1]
+    labels = [label for term in terms for label in _group_of_each_point(term)]
+    is_data = np.concatenate(
+        [np.full(len(t.total), not t.components[0].is_constraint) for t in terms]
+    )
+    by_group = defaultdict[Hashable, list[Hashable]](list)
+    for name, first in zip(names, firsts, strict=True):
+        if is_data[first] and isinstance(name, str | tuple):
+            by_group[labels[first]].append(name)
+    if sum(map(len, by_group.values())) < 2:
+        return []
+    lists = [
+        _listed(own) + ("" if group is None else f" in group {group!r}")
+        for group, own in by_group.items()
+    ]
+    return [f"The data sets are {'; '.join(lists)}."]
+
+
+def _group_of_each_point(term: Knowledge) -> list[Hashable]:
+    """Return the groups of a data set's only component, or else None for each point."""
+    component, *others = term.components
+    if others:
+        return [None] * len(component)
+    names = [*component.groups.names, None]  # the code of no group is -1
+    return [
+        names[code] for code in component.groups.codes[component.blocks.codes].tolist()
+    ]
 
 
 def _resting_on(shares: Mapping[Hashable, float]) -> list[str]:
@@ -185,30 +229,37 @@ def _listed(names: Sequence[Hashable]) -> str:
     )
 
 
-def _between(blocks: Sequence[Hashable], size: int) -> str:
+def _between(blocks: Sequence[Hashable], size: int, noun: str = "data sets") -> str:
     """Return how a statement refers to the blocks of so many points."""
     if list(blocks) == list(range(size)):
         return f"the {size} points"
     if len(blocks) > _MOST_NAMES:
-        return f"the {len(blocks)} data sets"
+        return f"the {len(blocks)} {noun}"
     is_named = all(isinstance(name, str | tuple) for name in blocks)
     return _listed(blocks) if is_named else f"the data sets {_listed(blocks)}"
 
 
 def _statement(component: Component, is_in_sum: bool) -> str:
     """Return what is said about the correlations of one component."""
+    if component.known and component.is_constraint:
+        return "a Gaussian prior, independent of all other errors"
     if component.known:
         inside = "as given" if component.patches else "uncorrelated between points"
         return f"{inside}, and independent of all other errors"
     blocks = component.blocks.names
+    between = _between(
+        blocks, len(component), "priors" if component.is_constraint else "data sets"
+    )
     groups = (
         component.groups.names if len(np.unique(component.groups.codes)) > 1 else []
     )
-    if len(blocks) == 1:
+    if len(blocks) == 1 and component.is_constraint:
+        statement = "a Gaussian prior"
+    elif len(blocks) == 1:
         statement = "fully correlated" if isinstance(component, Source) else "as given"
         statement += " within this term" if is_in_sum else " between all points"
     elif len(np.unique(component.groups.codes)) == len(blocks):
-        statement = f"independent between {_between(blocks, len(component))}"
+        statement = f"independent between {between}"
     elif groups:
         names = (
             _listed(groups) if len(groups) <= _MOST_NAMES else f"{len(groups)} groups"
@@ -217,10 +268,12 @@ def _statement(component: Component, is_in_sum: bool) -> str:
             f"{_extent(component)} within a group, and independent between {names}"
         )
     else:
-        statement = f"{_extent(component)} between {_between(blocks, len(component))}"
+        statement = f"{_extent(component)} between {between}"
     is_bars = isinstance(component, ErrorBars) and not component.patches
     if is_bars and 1 < len(blocks) < len(component):
         statement += "; no correlation between the points of one data set"
+    if component.is_constraint and len(blocks) > 1:
+        statement = f"Gaussian priors, {statement}"
     if component.is_constraint and is_in_sum:
         statement += ", and independent of the other terms"
     return statement

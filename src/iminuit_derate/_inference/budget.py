@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 
 from .._covariance import all_blocks, partition, source_names
 from .._formatting import (
     DOUBTFUL,
+    QUOTE_THIS,
     Cell,
+    Digits,
     Marked,
     Sheet,
     Tabulated,
     TextTable,
+    naive_name,
     shown_name,
 )
 from .._problem import Problem
@@ -35,7 +38,10 @@ class Budget(Tabulated):
         linear: Linearisation,
         estimate: Estimates,
         name: str,
+        caveats: Sequence[str] = (),
     ) -> None:
+        self._caveats = caveats
+        self._value = estimate.value.item()
         self._name = name
         coupling = linear.coupling
         unit = float(estimate.errors[0])
@@ -85,9 +91,10 @@ class Budget(Tabulated):
         rows: dict[Hashable, list[str]] = {}
         total = "total" if "total" not in self._names else "all sources"
         for i in [*order, -1]:
-            assumed, worst = (
-                f"{e:#.3g}".rstrip(".") if e else "0" for e in self._errors[i]
-            )
+            # The total has the digits of the report, and each source those of its own
+            # size.
+            digits = Digits.of(self._value if i < 0 else 0, *self._errors[i, ::-1])
+            assumed, worst = (digits.text(e) if e else "0" for e in self._errors[i])
             cost = f"{100 * costs[i]:.1f} %" if costs[i] > _NOTICEABLE else ""
             rows[[*self._names, total][i]] = [
                 assumed,
@@ -100,12 +107,18 @@ class Budget(Tabulated):
             "cost": costs,
         }
         return Sheet(
-            ["Source", "Assumed", "Worst case", "Cost"],
+            [
+                "Source",
+                naive_name(self._admissible.assumes_correlation),
+                QUOTE_THIS,
+                "Cost",
+            ],
             rows,
             {
                 key: {self._names[i]: own[i] for i in order}
                 for key, own in columns.items()
             },
+            self._caveats,
         )
 
     def _tables(self) -> list[TextTable]:
@@ -118,7 +131,10 @@ class Budget(Tabulated):
             else [*row]
             for row in texts
         ]
-        notes = ["Cost: the part of the worst-case variance from open correlations."]
+        notes = [
+            *self._caveats,
+            "Cost: the part of the worst-case variance from open correlations.",
+        ]
         if costs[dearest] > _NOTICEABLE:
             notes.append(f"! Knowing those of {self._names[dearest]} would gain most.")
         if (between := costs[-1] - costs[:-1].sum()) > _NOTICEABLE:

@@ -7,9 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
-from .._covariance import BlockChi2, block_chi2
+from .._covariance import BlockChi2, block_chi2, names_of_priors
 from .._facade import internal
-from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable, shown_name
+from .._formatting import (
+    DOUBTFUL,
+    QUOTE_THIS,
+    Cell,
+    Marked,
+    Sheet,
+    Tabulated,
+    TextTable,
+    naive_name,
+    pvalue_text,
+)
 from .._inputs import describe_level, tail_probability
 from .._problem import TestData
 from .._scipy import scipy
@@ -18,11 +28,15 @@ from .._worst_case import Nightmare, Space, TailProbability, WorstCase, search_i
 from .options import Options
 
 REJECTED = 0.05  # a p-value that readers take as a sign of a poor model
-_SHOWN_BLOCKS = 12
+_SHOWN_BLOCKS = 50  # when it is printed
 
 
-class GoodnessOfFit(Displayed):
-    """The test of the model, with its parameters free. Computed when first read."""
+class GoodnessOfFit(Tabulated):
+    """The test of the model, with its parameters free. Computed when first read.
+
+    Its table has a row for every block, with its number of independent points and its
+    χ².
+    """
 
     def __init__(self, space: Space, data: TestData, options: Options) -> None:
         self._search = search_in(space)
@@ -118,14 +132,17 @@ class GoodnessOfFit(Displayed):
         nightmare = self.nightmare
         level = describe_level(self._options.cl)
         rows = [
-            ["conservative p-value, to quote", f"{self.pvalue:.3g}"],
-            ["naive p-value", f"{self.naive_pvalue:.3g}"],
+            [QUOTE_THIS, f"p = {pvalue_text(self.pvalue)}"],
+            [
+                naive_name(self._coupling.admissible.assumes_correlation),
+                f"p = {pvalue_text(self.naive_pvalue)}",
+            ],
             ["χ² / ndof", f"{self.chi2:.2f} / {self.ndof}"],
             [f"factor at {level}", internal(nightmare).bracket()],
         ]
         notes: list[Cell] = []
         if self._search.trivial:
-            rows = [["p-value", rows[1][1]], rows[2]]
+            rows = [rows[0], rows[2]]
         elif self._options.method == "paper":
             notes += [
                 Marked(str(doubt), DOUBTFUL)
@@ -137,17 +154,32 @@ class GoodnessOfFit(Displayed):
             )
         return [TextTable("Goodness of fit", [], rows, notes), self._block_table()]
 
-    def _block_table(self) -> TextTable:
+    def _sheet(self) -> Sheet:
         names, chi2, ndof = self._blocks
-        shown = np.arange(len(names))
+        rows = {
+            name: [str(points), f"{own:.2f}" if np.isfinite(own) else ""]
+            for name, points, own in zip(names, ndof, chi2, strict=True)
+        }
+        numbers = {
+            "points": dict(zip(names, ndof.tolist(), strict=True)),
+            "chi2": self.block_chi2,
+        }
+        total = (
+            f"In all, χ² = {self.chi2:.2f} for {self.ndof} degrees of freedom, "
+            f"and p = {pvalue_text(self.pvalue)}."
+        )
+        priors = names_of_priors(self._coupling.admissible.terms)
+        return Sheet(["Block", "Points", "χ²"], rows, numbers, [total], priors)
+
+    def _block_table(self) -> TextTable:
+        rows, heads = self.to_table()
         title = "χ² by block"
-        if len(names) > _SHOWN_BLOCKS:
-            shown = np.sort(
-                np.argsort(scipy.special.chdtrc(ndof, chi2))[:_SHOWN_BLOCKS]
-            )
-            title = f"χ² of the {_SHOWN_BLOCKS} worst of {len(names)} blocks"
-        rows = [[shown_name(names[i]), str(ndof[i]), f"{chi2[i]:.2f}"] for i in shown]
-        return TextTable(title, ["Block", "Points", "χ²"], rows)
+        if len(rows) > _SHOWN_BLOCKS:
+            _, chi2, ndof = self._blocks
+            worst = np.argsort(scipy.special.chdtrc(ndof, chi2))[:_SHOWN_BLOCKS]
+            title = f"χ² of the {_SHOWN_BLOCKS} worst of {len(rows)} blocks"
+            rows = [rows[i] for i in np.sort(worst)]
+        return TextTable(title, heads, rows)
 
 
 def past_level(gof: GoodnessOfFit | None, options: Options) -> Iterator[Doubt]:

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 import numpy as np
 
 from .._formatting import (
     DOUBTFUL,
+    QUOTE_THIS,
     Cell,
     Displayed,
     Marked,
     TextTable,
     listed,
+    naive_name,
+    pvalue_text,
+    scale_in_words,
     shown_name,
 )
 from .._scipy import scipy
@@ -66,6 +70,12 @@ class ParameterTest(Displayed):
     sigmas: float
     block: Hashable = None
     doubts: tuple[str, ...] = ()
+    _assumes_correlation: bool = field(default=False, compare=False)
+    _notes: tuple[str, ...] = field(default=(), compare=False)
+
+    @property
+    def _naive_name(self) -> str:
+        return naive_name(self._assumes_correlation)
 
     @property
     def naive_sigmas(self) -> float:
@@ -80,11 +90,14 @@ class ParameterTest(Displayed):
         ]
         rows += [
             ["Δχ² / ndof", f"{self.delta_chi2:.2f} / {self.ndof}"],
-            ["naive p-value", f"{self.naive_pvalue:.3g}"],
-            ["conservative p-value, to quote", f"{self.pvalue:.3g}"],
-            ["significance", f"{self.sigmas:.2f}σ"],
+            [
+                self._naive_name,
+                f"p = {pvalue_text(self.naive_pvalue)}, {self.naive_sigmas:.2f}σ",
+            ],
+            [QUOTE_THIS, f"p = {pvalue_text(self.pvalue)}, {self.sigmas:.2f}σ"],
         ]
         notes: list[Cell] = [Marked(f"! {doubt}", DOUBTFUL) for doubt in self.doubts]
+        notes += self._notes
         if self.values:
             return [TextTable("Test of parameter values", [], rows, notes)]
         title = f"Tension of {shown_name(self.block)} with the others"
@@ -152,7 +165,8 @@ def judge(
             "elsewhere. Fix that parameter, or find the global significance with toys."
         )
     doubts += map(str, beyond_a_summary(fit.problem, test.sigmas))
-    return replace(test, doubts=tuple(doubts))
+    notes = (scale_in_words(fit.problem.scale),) if fit.problem.scale != 1 else ()
+    return replace(test, doubts=tuple(doubts), _notes=notes)
 
 
 def worst_test(
@@ -179,7 +193,16 @@ def worst_test(
         ]
         largest = max(factor, *(np.linalg.eigvalsh(bound)[-1] for bound in bounds))
         log_pvalue = tail(Spectrum.of([largest], ndof), rise).log_sf[0]
-    return ParameterTest(values, rise, ndof, naive, pvalue, _sigmas(log_pvalue))
+    assumes = spaces[0].admissible.assumes_correlation
+    return ParameterTest(
+        values,
+        rise,
+        ndof,
+        naive,
+        pvalue,
+        _sigmas(log_pvalue),
+        _assumes_correlation=assumes,
+    )
 
 
 def _sigmas(log_pvalue: float) -> float:

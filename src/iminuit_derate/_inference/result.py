@@ -80,6 +80,7 @@ class Result:
     intervals: Mapping[str, Interval] = field(default_factory=dict)
     # What is quoted in place of a symmetric error: the offsets down and up, at 1σ.
     sides: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    scale: float = 1  # the factor on all errors, from `Minuit.scaled`
     priors: tuple[Prior, ...] = ()  # the constraints that it holds
     # The rest is None in a result that was saved without it.
     poi: tuple[str, ...] | None = None
@@ -125,9 +126,8 @@ def result_of(fit: Assessment) -> Result:
         poi_covariance_bound=None
         if len(fit.poi) == len(names)
         else Later(partial(_bound_of, fit, fit.positions(fit.poi))),
-        assumes_correlation=any(
-            term.has_middle for term in fit.problem.admissible.terms
-        ),
+        assumes_correlation=fit.problem.admissible.assumes_correlation,
+        scale=fit.problem.scale,
         priors=priors_of(fit),
         not_gaussian=Later(partial(not_gaussian, fit)),
         is_asymmetric=not fit.problem.residual_map.is_linear,

@@ -188,7 +188,8 @@ def _self_consistent(
                 (),
                 f"After {_MOST_ROUNDS} rounds, the best weights still move the fit to "
                 "where others are best. The errors hold for the weights of the last "
-                "round, but the model is far from linear: check them with run_toys.",
+                "round, but the model is far from linear.",
+                "Check them with run_toys.",
             )
         )
     if not refit.is_best:

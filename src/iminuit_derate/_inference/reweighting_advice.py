@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._formatting import Digits
 from .._linalg import unit_columns
 from .._worst_case import COARSE, best_estimators
 from .assessment import Assessment
@@ -32,14 +33,15 @@ def reweighting_advice(fit: Assessment) -> str | None:
         ratio = np.sqrt(best.covariance.item() / factor)
         error = fit.errors[index]
         if ratio < _WORTH_SAYING:
+            text = Digits.of(0, ratio * error).text
             advice = (
                 f"m.reweighted({name!r}) would shrink its error by "
-                f"{100 * (1 - ratio):.0f} %, to {ratio * error:#.3g}."
+                f"{100 * (1 - ratio):.0f} %, to {text(ratio * error)}."
             )
             alone = SingleBlocks(fit, name)
             block = alone.names[alone.errors.argmin()]
-            least = alone.errors.min()
+            least = fit.problem.scale * alone.errors.min()
             if least < _BETTER * error:
-                advice += f" Block {block!r} alone gives {least:#.3g}."
+                advice += f" Block {block!r} alone gives {text(least)}."
             return advice
     return None

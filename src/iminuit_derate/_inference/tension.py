@@ -5,12 +5,23 @@ gets a copy of the parameters for itself. Δχ² is what a real fit gains by tha
 is the rank that it adds. Those directions are a space like any other.
 """
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
-from .._covariance import all_blocks
-from .._formatting import DOUBTFUL, Cell, Displayed, Marked, Sheet, Tabulated, TextTable
+from .._covariance import all_blocks, names_of_priors
+from .._formatting import (
+    DOUBTFUL,
+    QUOTE_THIS,
+    Cell,
+    Displayed,
+    Marked,
+    Sheet,
+    Tabulated,
+    TextTable,
+    naive_name,
+    pvalue_text,
+)
 from .._inputs import is_one_label
 from .._problem import Problem
 from .._progress import progress
@@ -31,9 +42,11 @@ _NO_MINIMUM = (
 class Tensions(dict[Hashable, ParameterTest], Tabulated):
     """The test of each block against all the others, by block name."""
 
-    def __init__(self, numbered: Mapping[Hashable, Hashable]) -> None:
+    def __init__(self, problem: Problem) -> None:
         super().__init__()
-        self._numbered = numbered
+        self._numbered = numbered_blocks(problem)
+        self._naive_name = naive_name(problem.admissible.assumes_correlation)
+        self._priors = names_of_priors(problem.admissible.terms)
 
     def __repr__(self) -> str:
         return Displayed.__repr__(self)
@@ -49,16 +62,17 @@ class Tensions(dict[Hashable, ParameterTest], Tabulated):
             name: [
                 f"{test.delta_chi2:.2f} / {test.ndof}",
                 f"{test.naive_sigmas:.2f}σ",
-                f"{test.pvalue:.3g}",
+                pvalue_text(test.pvalue),
                 f"{test.sigmas:.2f}σ",
             ]
             for name, test in self.items()
         }
         keys = "delta_chi2", "ndof", "naive_pvalue", "naive_sigmas", "pvalue", "sigmas"
         return Sheet(
-            ["Block", "Δχ² / ndof", "Naive", "Conservative p-value", "To quote"],
+            ["Block", "Δχ² / ndof", self._naive_name, "p-value to quote", QUOTE_THIS],
             rows,
             {key: {name: getattr(t, key) for name, t in self.items()} for key in keys},
+            shown=self._priors,
         )
 
     def _tables(self) -> list[TextTable]:
@@ -78,7 +92,7 @@ def tensions(fit: Assessment) -> Tensions:
     problem, linear = _comparable(fit)
     codes, names = all_blocks(problem.admissible.terms)
     straight = is_straight(problem, linear)
-    tests = Tensions(numbered_blocks(problem))
+    tests = Tensions(problem)
     with progress("tension") as watch:
         watch.total = len(names)
         for code, name in enumerate(names):

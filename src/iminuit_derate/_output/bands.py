@@ -17,6 +17,7 @@ _MOST_OWN = 150  # of the data's own x, with steps between each two
 _STEPS = 4
 _MOST_REFINEMENTS = 4
 _SMOOTH = 0.004  # of its range: how far a step's middle may be from a straight line
+MODEL_AND_BAND = "model, with its error to quote"  # in a legend
 _COARSE = 20  # points of a band where each costs a semidefinite programme
 
 
@@ -31,7 +32,8 @@ class Band(NamedTuple):
 def drawn_terms(fit: Assessment) -> list[Drawn | None]:
     """Return what a plot shows of each term."""
     terms = zip(fit.problem.terms, fit.problem.rows, strict=True)
-    return [term.drawn(fit.linear.prediction[rows]) for term, rows in terms]
+    model = fit.problem.real(fit.linear.prediction)[0]
+    return [term.drawn(model[rows]) for term, rows in terms]
 
 
 def bands_of(fit: Assessment) -> list[Band]:
@@ -90,7 +92,7 @@ def _between_points(
             break
         grid = np.insert(grid, bent + 1, middles[bent])
         y = np.insert(y, bent + 1, there[bent])
-    return Band(grid, y, _errors(fit, estimates(fit.linear, partial(model, grid))))
+    return Band(grid, y, band_errors(fit, estimates(fit.linear, partial(model, grid))))
 
 
 def _grid(x: Floats) -> Floats:
@@ -111,13 +113,14 @@ def _at_points(fit: Assessment, x: Floats, rows: slice) -> Band:
     """Return each point's own prediction."""
     linear = fit.linear
     order = np.argsort(x, kind="stable")
-    y = linear.prediction[rows][order]
+    model, slopes = fit.problem.real(linear.prediction, linear.slopes)
+    y = model[rows][order]
     return Band(
-        x[order], y, _errors(fit, of_slopes(linear, y, linear.slopes[rows][order].T))
+        x[order], y, band_errors(fit, of_slopes(linear, y, slopes[rows][order].T))
     )
 
 
-def _errors(fit: Assessment, found: Estimates) -> Floats:
+def band_errors(fit: Assessment, found: Estimates) -> Floats:
     """Return the worst-case errors; where those are costly, from a few of them."""
     admissible = fit.problem.admissible
     count = len(found.errors)

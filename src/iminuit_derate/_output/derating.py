@@ -25,6 +25,7 @@ from .._solvers import Quantity, describe, estimates, one_estimate
 from .._types import Floats, Function
 from .._worst_case import Nightmare
 from .details import Details
+from .doubts import caveats
 from .matrix import named_matrix
 from .report import report
 
@@ -212,7 +213,8 @@ class Derating(Facade[Assessment], Displayed):
         fit.linear.check_blocks("where an error comes from")
         estimate = one_estimate(fit.linear, target)
         fit.warn_if_bent(target, estimate)
-        return Budget(fit.problem, fit.linear, estimate, describe(target))
+        notes = caveats(self._without_intervals)
+        return Budget(fit.problem, fit.linear, estimate, describe(target), notes)
 
     @property
     def details(self) -> Details:
@@ -221,7 +223,7 @@ class Derating(Facade[Assessment], Displayed):
         That is each factor with its bound, errordef, the χ² by block, and whether other
         weights would give smaller errors.
         """
-        return Details(self._without_intervals, self._inner)
+        return Details(self._result, self._inner)
 
     def _tables(self) -> list[TextTable]:
         return report(self._result, self._inner)
@@ -247,3 +249,8 @@ def keep_intervals(old: Derating, new: Derating) -> None:
 def quoted(derating: Derating) -> Result:
     """Return the record that a derating shows."""
     return derating._result  # noqa: SLF001
+
+
+def caveats_of(derating: Derating) -> list[str]:
+    """Return what a plot must say beside the errors of a fit."""
+    return caveats(derating._without_intervals)  # noqa: SLF001

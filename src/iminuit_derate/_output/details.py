@@ -5,8 +5,8 @@ import numpy as np
 from .._formatting import (
     DOUBTFUL,
     GOOD,
+    QUOTE_THIS,
     Cell,
-    Digits,
     Displayed,
     Marked,
     TextTable,
@@ -14,8 +14,9 @@ from .._formatting import (
 )
 from .._inference import Assessment, Result, reweighting_advice
 from .._inputs import describe_level
+from .doubts import caveats
+from .report import SAME, digits_of, naive_head, short_of
 
-SAME = 1 + 1e-6  # factors within this ratio are reported as equal
 _MOST_SEARCHED = 10  # parameters whose joint factor is worth a search just to show it
 
 
@@ -40,11 +41,6 @@ class Details(Displayed):
         return [*tables, TextTable("Assumptions", [], [], sentences)]
 
 
-def short_of(fit: Assessment) -> list[str]:
-    """Return the parameters that errordef does not cover."""
-    return [name for name, own in fit.factors.items() if own > fit.errordef * SAME]
-
-
 def _factors(result: Result, fit: Assessment) -> TextTable:
     short = short_of(fit)
     rows: list[list[Cell]] = []
@@ -56,17 +52,23 @@ def _factors(result: Result, fit: Assessment) -> TextTable:
         if error < np.inf:
             value = result.values[name]
             naive = result.naive_errors[name]
-            digits = Digits.of(value, error, naive)
-            sizes = [digits.with_error(value, error), digits.text(naive)]
+            digits = digits_of(result, name)
+            sizes = [
+                digits.with_error(value, *result.quoted(name)),
+                f"± {digits.text(naive)}",
+            ]
         rows.append([name, *sizes, factor])
-    notes: list[Cell] = ["Own factor: the worst-case variance over the naive one."]
+    notes: list[Cell] = [
+        *caveats(result),
+        "Own factor: how far the variance grows in the worst case.",
+    ]
     if short:
         cure = "" if fit.options.method == "paper" else " MINOS uses the own factor."
         text = f"! Own factor above errordef: m.errors is too small.{cure}"
         notes.append(Marked(text, DOUBTFUL))
     if result.bounded:
         notes.append("≤ marks a proved bound, where the exact value is out of reach.")
-    heads = ["Parameter", "Value ± worst-case error", "Naive error", "Own factor"]
+    heads = ["Parameter", QUOTE_THIS, naive_head(result), "Own factor"]
     return TextTable("All free parameters", heads, rows, notes)
 
 

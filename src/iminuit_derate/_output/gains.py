@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from .._covariance import all_blocks
-from .._formatting import Cell, TextTable, shown_name
+from .._formatting import Cell, Digits, TextTable, shown_name
 from .._inference import Assessment, Reweighted, worst_errors
 from .._inputs import Labels
 from .._linalg import orthonormal_basis
@@ -28,9 +28,10 @@ def gains_table(
             worst_errors(fit.linear, estimates(fit.linear, quantity)).item()
             for fit in (before, after)
         )
+        text = Digits.of(0, new, old).text
         notes.append(
-            f"Worst-case error of {describe(quantity)}: "
-            f"{old:#.4g} before, {new:#.4g} now."
+            f"The error of {describe(quantity)} to quote: ± {text(old)} before, ± "
+            f"{text(new)} now."
         )
     if after.problem is before.problem:
         notes.append("The ordinary weights were kept: none were found to be better.")

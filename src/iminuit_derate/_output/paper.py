@@ -1,10 +1,11 @@
 """A result as the tables and the paragraph of a paper."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 
 from .._formatting import (
+    QUOTE_THIS,
     Digits,
     Latex,
     Sheet,
@@ -16,7 +17,8 @@ from .._formatting import (
 )
 from .._inference import Names, Result
 from .._inputs import describe_level
-from .report import goodness_in_words, naive_head
+from .doubts import caveats, merged
+from .report import digits_of, goodness_in_words, naive_head
 
 _CITATION = "L. Koch, arXiv:2410.22333"
 
@@ -43,8 +45,12 @@ def _why_no_error(result: Result, name: str) -> str | None:
 def _digits(result: Result, name: str) -> Digits:
     """Return the digits that all figures of a parameter share."""
     ends = result.intervals[name][:2] if name in result.intervals else ()
-    quoted = sorted(map(abs, result.quoted(name)))
-    return Digits.of(result.values[name], *quoted, result.naive_errors[name], *ends)
+    return digits_of(result, name, *ends)
+
+
+def _error_text(quoted: tuple[float, ...], text: Callable[[float], str]) -> str:
+    first, *second = (text(abs(side)) for side in quoted)
+    return f"+{second[0]} -{first}" if second else first
 
 
 def _level(result: Result, name: str) -> str:
@@ -55,7 +61,7 @@ def _level(result: Result, name: str) -> str:
 def parameter_sheet(result: Result, names: list[str]) -> Sheet:
     """Return a column for each figure."""
     intervals = {n: result.intervals[n] for n in names if n in result.intervals}
-    heads = ["name", "value", "worst-case error", "naive error", "MINOS -", "MINOS +"]
+    heads = ["name", "value", QUOTE_THIS, naive_head(result), "MINOS -", "MINOS +"]
     heads = heads if intervals else heads[:-2]
     rows: dict[Hashable, list[str]] = {}
     for name in names:
@@ -67,7 +73,7 @@ def parameter_sheet(result: Result, names: list[str]) -> Sheet:
             at_most = "≤ " * (name in result.bounded)
             row = [
                 text(value),
-                at_most + text(result.errors[name]),
+                at_most + _error_text(result.quoted(name), text),
                 text(result.naive_errors[name]),
             ]
             if name in intervals:
@@ -84,13 +90,14 @@ def parameter_sheet(result: Result, names: list[str]) -> Sheet:
         heads,
         rows,
         {key: {n: own.get(n, np.nan) for n in names} for key, own in columns.items()},
+        caveats(result),
     )
 
 
 def typeset_sheet(result: Result, names: list[str]) -> Sheet:
     """Return each value together with its errors, as a paper sets them."""
     has_intervals = any(name in result.intervals for name in names)
-    heads = ["Parameter", "Worst case", naive_head(result), *["MINOS"] * has_intervals]
+    heads = ["Parameter", QUOTE_THIS, naive_head(result), *["MINOS"] * has_intervals]
     rows: dict[Hashable, list[str]] = {}
     for name in names:
         value = result.values[name]
@@ -108,7 +115,7 @@ def typeset_sheet(result: Result, names: list[str]) -> Sheet:
                 level = as_text(_level(result, name))
                 row.append(with_error(value, *result.intervals[name][:2]) + level)
         rows[name] = [*map(Latex, row), *[""] * (len(heads) - 1 - len(row))]
-    return Sheet(heads, rows, {})
+    return Sheet(heads, rows, {}, caveats(result))
 
 
 def paragraph(result: Result) -> str:
@@ -138,5 +145,5 @@ def paragraph(result: Result) -> str:
     sentences += result.assumptions.sentences()
     if goodness := goodness_in_words(result):
         sentences.append(f"The goodness of fit is {goodness}.")
-    sentences += [f"Warning: {doubt}" for doubt in result.doubts]
+    sentences += [f"Warning: {doubt.finding}" for doubt in merged(result.doubts)]
     return " ".join(sentences)

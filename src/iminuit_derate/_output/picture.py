@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from .._covariance import all_blocks
-from .._formatting import draw_blocks, named_legend, plain
+from .._formatting import draw_blocks, named_legend, plain, write_below
 from .._inference import Assessment, worst_errors
 from .._inputs import subset
 from .._problem import Curve
 from .._solvers import of_slopes
 from .._types import Axes, Floats
-from .bands import Band, bands_of, drawn_terms
+from .bands import MODEL_AND_BAND, Band, bands_of, drawn_terms
+from .panels import draw_panels, hides_a_panel, panels_of
 
 _LEGEND_WIDTH = 70  # characters in one line of the legend
+_LINE_HEIGHT = 16  # of the legend, in points
 _MOST_NAMED = 25  # points
 
 
-def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
+def draw_fit(
+    fit: Assessment, ax: Axes, curves: list[Band], notes: Sequence[str]
+) -> Axes:
     """Draw the data by block, the model with its band, and the pulls below."""
     problem, linear = fit.problem, fit.linear
     drawn = drawn_terms(fit)
@@ -29,8 +35,11 @@ def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
     sizes = [len(term.observed) for term in problem.terms]
     shown = np.repeat([own is not None for own in drawn], sizes)
     knowledge = problem.admissible.terms
-    errors = np.concatenate([own.total for own in knowledge])
-    bars = np.hstack([own.bars_of_y for own in knowledge])
+    # The data keep the errors that they were given with.
+    errors = np.concatenate([own.total for own in knowledge]) / problem.scale
+    bars = np.hstack([own.bars_of_y for own in knowledge]) / problem.scale
+    real, slopes = problem.real(linear.prediction, linear.slopes)
+    pulls = (problem.residuals(real) / errors)[shown]
     x_bars = None
     y = np.concatenate([own.y for own in data])
 
@@ -44,7 +53,7 @@ def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
     else:
         x = np.arange(float(len(y)))
         prediction = np.concatenate([own.prediction for own in data])
-        band = worst_errors(linear, of_slopes(linear, y, linear.slopes[shown].T))
+        band = worst_errors(linear, of_slopes(linear, y, slopes[shown].T))
         edges = (x[:, None] + [-0.4, 0.4, np.nan]).ravel()  # a box for each point
         _draw_model(ax, edges, prediction.repeat(3), band.repeat(3))
         lower.xaxis.get_major_locator().set_params(integer=True)
@@ -55,23 +64,27 @@ def draw_fit(fit: Assessment, ax: Axes, curves: list[Band]) -> Axes:
 
     blocks = subset(all_blocks(problem.admissible.terms), np.flatnonzero(shown))
     handles = draw_blocks(ax, x, y, bars[:, shown], blocks, x_bars)
-    draw_blocks(lower, x, (linear.residuals / errors)[shown], None, blocks)
-    widths = [len(plain(name)) + 6 for name in [*handles, "model ± worst case"]]
+    draw_blocks(lower, x, pulls, None, blocks)
+    widths = [len(plain(name)) + 6 for name in [*handles, MODEL_AND_BAND]]
     columns = (
         len(widths) if sum(widths) < _LEGEND_WIDTH else _LEGEND_WIDTH // max(widths)
     )
     place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
     named_legend(
         ax,
-        {**handles, "model ± worst case": model},
+        {**handles, MODEL_AND_BAND: model},
         ncols=max(columns, 1),
         columnspacing=1,
         **place,
     )
+    # A title goes above the legend.
+    lines = -(-len(widths) // max(columns, 1))
+    ax.set_title = partial(ax.set_title, pad=_LINE_HEIGHT * (lines + 1))
     lower.axhline(0, color="black", linewidth=0.8)
-    reach = max(2.5, 1.15 * np.abs(linear.residuals / errors)[shown].max())
+    reach = max(2.5, 1.15 * np.abs(pulls).max())
     lower.set(xlabel="x" if curves else "point", ylabel="pull", ylim=(-reach, reach))
     ax.set_ylabel(max(own.label for own in data))
+    write_below(lower, notes)
     return ax
 
 
@@ -84,17 +97,19 @@ def _draw_model(ax: Axes, x: Floats, y: Floats, band: Floats) -> None:
     ax.plot(x, y, color="black", linewidth=1.2)
 
 
-def as_svg(fit: Assessment) -> str | None:
-    """Return the picture for a notebook, if the fit has one coordinate."""
+def as_svg(fit: Assessment, notes: Sequence[str]) -> str | None:
+    """Return the picture for a notebook: panels, or one axis if the fit has one x."""
     try:
         from matplotlib.figure import Figure
     except ModuleNotFoundError:
         return None
-    curves = bands_of(fit)
-    if not curves:
-        return None
     figure = Figure(figsize=(5.5, 4.2), layout="constrained")
-    draw_fit(fit, figure.add_subplot(), curves)
+    if hides_a_panel(panels := panels_of(fit)):
+        draw_panels(fit, panels, figure, None, notes)
+    elif curves := bands_of(fit):
+        draw_fit(fit, figure.add_subplot(), curves, notes)
+    else:
+        return None
     with io.StringIO() as text:
         figure.savefig(text, format="svg")
         return text.getvalue()

@@ -2,10 +2,22 @@
 
 import numpy as np
 
-from .._formatting import DOUBTFUL, Cell, Digits, Marked, TextTable, listed
+from .._formatting import (
+    DOUBTFUL,
+    QUOTE_THIS,
+    Cell,
+    Digits,
+    Marked,
+    TextTable,
+    listed,
+    naive_name,
+    pvalue_text,
+    scale_in_words,
+)
 from .._inference import Assessment, Result
-from .details import short_of
+from .doubts import merged
 
+SAME = 1 + 1e-6  # factors within this ratio are reported as equal
 _MOST_SOURCES = 15  # rows; the details have all
 
 
@@ -16,6 +28,8 @@ def report(result: Result, fit: Assessment) -> list[TextTable]:
     if others := len(result.errors) - len(names):
         are = "parameter is" if others == 1 else "parameters are"
         notes.append(f"{others} other free {are} not shown.")
+    if result.scale != 1:
+        notes.append(scale_in_words(result.scale))
     if any(name in result.bounded for name in names):
         notes.append("≤: the error is safe, but the true worst case may be smaller.")
     if sentence := goodness_in_words(result):
@@ -23,11 +37,11 @@ def report(result: Result, fit: Assessment) -> list[TextTable]:
     else:
         notes.append(f"There is no p-value: {(fit.unweighted or fit).why_no_gof}.")
     notes += _about_minuit(fit)
-    heads = ["Parameter", "Quote this", naive_head(result), "Error grows by"]
+    heads = ["Parameter", QUOTE_THIS, naive_head(result), "Error grows by"]
     rows = [_row(result, name) for name in names]
     said = result.assumptions
     tables = [TextTable(f"Result, valid for {said.scope}", heads, rows, notes)]
-    sentences = list(said.special)
+    sentences = [s for s in said.special if s != scale_in_words(result.scale)]
     if (hidden := len(said.sources) - _MOST_SOURCES) > 0:
         sentences.insert(0, f"{hidden} more sources are in m.derating.details.")
     if said.sources or sentences:
@@ -42,12 +56,12 @@ def report(result: Result, fit: Assessment) -> list[TextTable]:
 
 def warnings_of(result: Result) -> list[Cell]:
     """Return the doubts of a result, as the notes of a table."""
-    return [Marked(f"! {doubt}", DOUBTFUL) for doubt in result.doubts]
+    return [Marked(f"! {doubt}", DOUBTFUL) for doubt in merged(result.doubts)]
 
 
 def naive_head(result: Result) -> str:
     """Return the name of the figures that take the assumed correlations as true."""
-    return "If uncorrelated" if result.assumes_correlation is False else "As assumed"
+    return naive_name(result.assumes_correlation)
 
 
 def goodness_in_words(result: Result) -> str | None:
@@ -56,9 +70,7 @@ def goodness_in_words(result: Result) -> str | None:
     if test is None:
         return None
     degrees = "degree" if test.ndof == 1 else "degrees"
-    pvalue, naive = (
-        f"{p:#.2g}" if p else "0" for p in (test.pvalue, test.naive_pvalue)
-    )
+    pvalue, naive = pvalue_text(test.pvalue), pvalue_text(test.naive_pvalue)
     sentence = (
         f"χ² = {test.chi2:.2f} for {test.ndof} {degrees} of freedom, p = {pvalue}"
     )
@@ -69,6 +81,17 @@ def goodness_in_words(result: Result) -> str | None:
     )
 
 
+def digits_of(result: Result, name: str, *others: float) -> Digits:
+    """Return the digits of a parameter in every view. No `others` may round to zero."""
+    quoted = sorted(map(abs, result.quoted(name)))
+    return Digits.of(result.values[name], *quoted, result.naive_errors[name], *others)
+
+
+def short_of(fit: Assessment) -> list[str]:
+    """Return the parameters that errordef does not cover."""
+    return [name for name, own in fit.factors.items() if own > fit.errordef * SAME]
+
+
 def _row(result: Result, name: str) -> list[Cell]:
     value = result.values[name]
     error = result.errors[name]
@@ -76,7 +99,7 @@ def _row(result: Result, name: str) -> list[Cell]:
     if error == np.inf:
         return [name, "not determined", "", ""]
     quoted = result.quoted(name)
-    digits = Digits.of(value, *sorted(map(abs, quoted)), naive)
+    digits = digits_of(result, name)
     growth = "≤ " * (name in result.bounded) + _growth(error / naive)
     return [name, digits.with_error(value, *quoted), f"± {digits.text(naive)}", growth]
 
@@ -95,6 +118,8 @@ def _about_minuit(fit: Assessment) -> list[Cell]:
     more = "For more, print m.derating.details."
     if not fit.problem.admissible.groups:
         return [*notes, f"Nothing was unknown, so no error has grown. {more}"]
+    if _growth(fit.errordef**0.5) == _growth(1):
+        return [*notes, more]
     growth = f"Minuit's errors all grow by {_growth(fit.errordef**0.5)}"
     if fit.replaced and fit.has_covariance:
         growth += ", from the larger of HESSE's and the Jacobian's"

@@ -15,6 +15,7 @@ from typing import Any, TypeAlias, cast
 
 import numpy as np
 
+from .._formatting import Phrase
 from .._inference import Assumptions, Goodness, Interval, Result, given, skewed
 from .._problem import Prior
 from .._types import Floats
@@ -22,6 +23,7 @@ from .._version import VERSION
 from .._warnings import Doubt
 
 FORMAT = 1
+_UNSORTED = "saved"  # the kind of a warning in a file that does not say
 MAX_BYTES = 100_000_000  # about 2,000 parameters
 
 Record: TypeAlias = dict[str, Any]  # of plain types; None stands for an infinite error
@@ -40,6 +42,13 @@ def to_fields(result: Result) -> Record:
         "quoted": {name: list(own) for name, own in result.sides.items()}
         if result.sides != _sides_in(result.intervals)
         else None,
+        "doubts": [
+            [d.kind, list(map(repr, d.about)), d.finding]
+            for d in result.doubts
+            if d.kind != _UNSORTED
+        ]
+        or None,
+        "scale": None if result.scale == 1 else result.scale,
         "priors": [list(prior) for prior in result.priors] or None,
         "not_gaussian": result.not_gaussian and list(result.not_gaussian.value),
     }
@@ -93,7 +102,8 @@ def from_fields(record: Any) -> Result:
         goodness=given(None if None in test else Goodness(*test)),
         assumptions=Assumptions("", [], record["assumptions"][:], []),
         assumes_correlation=record.get("assumes_correlation"),
-        doubts=tuple(Doubt("saved", [text], text) for text in record["warnings"]),
+        doubts=_doubts_in(record),
+        scale=record.get("scale", 1),
         intervals=intervals,
         sides=sides,
         priors=tuple(Prior(*entry) for entry in record.get("priors", [])),
@@ -107,6 +117,22 @@ def from_fields(record: Any) -> Result:
         is_asymmetric=record.get("asymmetric", _was_asymmetric(record)),
         version=record["version"],
     )
+
+
+def _doubts_in(record: Record) -> tuple[Doubt, ...]:
+    """Return the warnings of a file, with their kinds and findings if it has any."""
+    details = list(record.get("doubts", []))
+    doubts = []
+    for number, text in enumerate(record["warnings"]):
+        if details and text.startswith(details[0][2]):
+            kind, about, finding = details.pop(0)
+            advice = text.removeprefix(finding).strip()
+            doubts.append(
+                Doubt(kind, [*map(Phrase, about)], finding, advice, (number,))
+            )
+        else:
+            doubts.append(Doubt(_UNSORTED, (), text, figures=(number,)))
+    return tuple(doubts)
 
 
 def _sides_in(intervals: Mapping[str, Interval]) -> dict[str, tuple[float, float]]:
@@ -229,6 +255,8 @@ def _check(record: Any) -> None:
             field, record.get("poi", []), errors
         ),
         "quoted": by_name(_is_interval, record.get("quoted")),
+        "doubts": lambda field: isinstance(field, list) and all(map(_is_doubt, field)),
+        "scale": lambda field: _is_number(field) and field >= 1,
         "priors": lambda field: isinstance(field, list) and all(map(_is_prior, field)),
         "not_gaussian": lambda field: _is_texts(field) and set(field) <= set(errors),
         "asymmetric": lambda field: isinstance(field, bool),
@@ -255,6 +283,11 @@ def _is_texts(value: Any) -> bool:
 def _is_interval(value: Any) -> bool:
     is_pair = isinstance(value, list) and len(value) == 2
     return is_pair and all(map(_is_number, value)) and value[0] <= value[1]
+
+
+def _is_doubt(value: Any) -> bool:
+    is_triple = isinstance(value, list) and len(value) == 3
+    return is_triple and _is_texts(value[::2]) and _is_texts(value[1])
 
 
 def _is_prior(value: Any) -> bool:

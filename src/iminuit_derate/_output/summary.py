@@ -107,7 +107,7 @@ class Summary(Displayed):
         """Return a paragraph for a paper.
 
         It has the results for the parameters of interest, what they assume, the
-        p-value, every warning, and the citation of the method.
+        p-value, what every warning has found, and the citation of the method.
         """
         return paragraph(self._inner)
 

@@ -8,10 +8,18 @@ import numpy as np
 
 from .._covariance import all_blocks
 from .._facade import internal
-from .._formatting import DERATED, NAIVE, own_axes, plain
+from .._formatting import (
+    DERATED,
+    NAIVE,
+    QUOTE_THIS,
+    naive_name,
+    own_axes,
+    plain,
+    write_below,
+)
 from .._iminuit import Minuit, derating_of, smooth_contour
 from .._inputs import describe_level
-from .._output import Derating
+from .._output import Derating, caveats, caveats_of, digits_of, naive_head, quoted
 from .._types import Axes
 from .._worst_case import Nightmare
 
@@ -68,7 +76,9 @@ def errors(source: Derating | Minuit, *, ax: Axes = None) -> Axes:
     source : Derating or Minuit
     ax : matplotlib.axes.Axes, optional
     """
-    fit = internal(_derating(source))
+    derating = _derating(source)
+    fit = internal(derating)
+    result = quoted(derating)
     ax = own_axes(ax, 2 * len(fit.factors))
     rows = np.arange(len(fit.factors))
     naive = fit.assumed_errors
@@ -78,22 +88,23 @@ def errors(source: Derating | Minuit, *, ax: Axes = None) -> Axes:
         (
             -0.19,
             naive,
-            {"label": "naive", "color": NAIVE, "hatch": "//", "ec": "white"},
+            {"label": naive_head(result), "color": NAIVE, "hatch": "//", "ec": "white"},
         ),
-        (0.19, fit.errors, {"label": "worst case", "color": DERATED}),
+        (0.19, fit.errors, {"label": QUOTE_THIS, "color": DERATED}),
     ):
         ax.barh(rows + shift, np.nan_to_num(sizes / unit), 0.36, **style)
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1.5}
-        for row, size in zip(rows, sizes, strict=True):
-            text = f"± {size:#.3g}" if size < np.inf else "not determined"
+        for row, name, size in zip(rows, fit.factors, sizes, strict=True):
+            text = "not determined"
+            if size < np.inf:
+                text = f"± {digits_of(result, name).text(size)}"
             ax.annotate(text, (0.03, row + shift), va="center", bbox=box)
-    ax.plot(
-        derated, rows + 0.19, "k|", markersize=16, mew=2, label="derated (m.errors)"
-    )
+    ax.plot(derated, rows + 0.19, "k|", markersize=16, mew=2, label="m.errors")
     ax.set_yticks(rows, [plain(name) for name in fit.factors])
     widest = np.nanmax([1, *derated, *(fit.errors / unit)])
     ax.set(xlim=(0, 1.1 * widest), ylim=(len(rows) - 0.5, -0.5))
-    ax.set_xlabel("error / naive error")
+    ax.set_xlabel(f"error / error {naive_head(result).lower()}")
+    write_below(ax, caveats(result))
     ax.legend(
         loc="lower center",
         bbox_to_anchor=(0.5, 1),
@@ -124,17 +135,20 @@ def contours(
         The levels: below 1 a probability, else sigmas.
     ax : matplotlib.axes.Axes, optional
     """
-    internal(derating_of(m)).positions([x, y])
+    fit = internal(derating_of(m))
+    fit.positions([x, y])
+    naive_label = naive_name(fit.problem.admissible.assumes_correlation)
     levels = list(cl) if isinstance(cl, Iterable) else [cl]
     ax = own_axes(ax)
     for i, level in enumerate(levels):
         naive = smooth_contour(m, x, y, level, derated=False)
         derated = smooth_contour(m, x, y, level, derated=True)
         ax.fill(*derated.T, color=DERATED, alpha=0.15, linewidth=0)
-        ax.plot(*naive.T, "--", color=NAIVE, label=None if i else "naive")
-        ax.plot(*derated.T, color=DERATED, label=None if i else "derated")
+        ax.plot(*naive.T, "--", color=NAIVE, label=None if i else naive_label)
+        ax.plot(*derated.T, color=DERATED, label=None if i else QUOTE_THIS)
     ax.plot(m.values[x], m.values[y], "k+")
     ax.set(xlabel=plain(x), ylabel=plain(y))
+    write_below(ax, caveats_of(derating_of(m)))
     ax.legend(title=", ".join(map(describe_level, levels)))
     return ax
 

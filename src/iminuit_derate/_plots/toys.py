@@ -5,7 +5,8 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._formatting import DERATED, NAIVE, own_axes, plain
+from .._facade import internal
+from .._formatting import DERATED, NAIVE, QUOTE_THIS, naive_name, own_axes, plain
 from .._scipy import scipy
 from .._toys import Toys, gof_statistic, statistic
 from .._types import Axes, Floats
@@ -30,6 +31,8 @@ def significance(
     """
     ax = own_axes(ax)
     tails = np.r_[np.linspace(0.999, 0.1, 60), np.geomspace(0.09, 1e-15, 300)]
+    admissible = internal(toys.derating).problem.admissible
+    naive_label = naive_name(admissible.assumes_correlation)
     reach = max(float(_sigmas(min(10 / len(toys), 1))), 1.0)
     for derated, colour, line in ((False, NAIVE, "--"), (True, DERATED, "-")):
         values, ndof = (
@@ -46,11 +49,11 @@ def significance(
             _sigmas(real),
             line,
             color=colour,
-            label="derated" if derated else "naive",
+            label=QUOTE_THIS if derated else naive_label,
         )
         band = _sigmas(np.minimum(real + error, 1)), _sigmas(real - error)
         ax.fill_between(assumed, *band, color=colour, alpha=0.2, linewidth=0)
-    ax.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1, label="exact")
+    ax.axline((0, 0), slope=1, color="black", linestyle=":", linewidth=1, label="Exact")
     ax.set(xlim=(0, reach + 1), ylim=(0, reach + 0.5))
     ax.set(xlabel="assumed significance / σ", ylabel="real significance / σ")
     subject = "goodness of fit" if gof else plain(name or "joint region")

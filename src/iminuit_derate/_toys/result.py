@@ -7,7 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._facade import internal
-from .._formatting import DOUBTFUL, Cell, Displayed, Marked, TextTable
+from .._formatting import (
+    DOUBTFUL,
+    QUOTE_THIS,
+    Cell,
+    Displayed,
+    Marked,
+    TextTable,
+    naive_name,
+    scale_in_words,
+)
 from .._inputs import chi2_quantile, describe_level, tail_probability
 from .._output import Derating
 from .._types import Flags, Floats
@@ -117,9 +126,24 @@ class Toys(Displayed):
                 f"{self.failed} of {len(self)} fits failed. They count as not covering."
             )
             notes.append(Marked(text, DOUBTFUL))
+        problem = internal(self.derating).problem
+        admissible = problem.admissible
+        if problem.scale != 1:
+            notes.append(scale_in_words(problem.scale))
         title = f"Coverage in % from {len(self)} toys, {self.failed} failed"
         return [
-            TextTable(title, ["", "Level", "Nominal", "Naive", "Derated"], rows, notes)
+            TextTable(
+                title,
+                [
+                    "",
+                    "Level",
+                    "Nominal",
+                    naive_name(admissible.assumes_correlation),
+                    QUOTE_THIS,
+                ],
+                rows,
+                notes,
+            )
         ]
 
     def _cell(self, fraction: float, nominal: float) -> Cell:

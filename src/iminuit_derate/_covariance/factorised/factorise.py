@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._formatting import Phrase
 from ..._linalg import compact, connected, is_positive, symmetric_root
 from ..._scipy import scipy
 from ..._types import Flags, Floats, Indices, Sparse
@@ -340,7 +341,7 @@ def _partly_unknown(component: Component) -> list[Doubt]:
     return [
         Doubt(
             "partly unknown entries",
-            [a, b],
+            [Phrase(f"{a} and {b}")],
             f"The entries between {a} and {b} are partly NaN. All of them are taken as "
             "unknown, which is conservative.",
             "Leave out blocks to use each entry.",
@@ -358,7 +359,7 @@ def _impossible_source(component: Component) -> list[Doubt]:
     return [
         Doubt(
             "impossible source",
-            [component.title()],
+            [Phrase(component.title())],
             f"The correlations of {component.title()} cannot exist: their matrix has "
             f"the eigenvalue {np.linalg.eigvalsh(rho)[0]:.2g}. The total covariance is "
             "used as it is, and may be too small.",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._formatting import Phrase
 from ..._linalg import is_positive, members
 from ..._scipy import scipy
 from ..._types import Floats, Indices, Sparse
@@ -98,7 +99,7 @@ def root_and_inverse(
         doubts.append(
             Doubt(
                 "repaired covariance",
-                [name],
+                [Phrase(name)],
                 f"Covariance of {name} has the negative eigenvalue {values[0]:.2g} in "
                 "its correlation matrix. Rounding explains it, so it was repaired: "
                 "set to zero.",
@@ -110,7 +111,7 @@ def root_and_inverse(
         doubts.append(
             Doubt(
                 "singular covariance",
-                [name],
+                [Phrase(name)],
                 f"Covariance of {name} is singular, as for a normalised distribution "
                 f"({cause if negative else ''}rank {keep.sum()} of {size}). The χ² "
                 f"leaves out {size - keep.sum()} direction(s) and as many degrees of "
@@ -123,7 +124,7 @@ def root_and_inverse(
         doubts.append(
             Doubt(
                 "nearly singular covariance",
-                [name],
+                [Phrase(name)],
                 f"Covariance of {name} is nearly singular: its correlation matrix has "
                 f"the eigenvalue {smallest:.2g}. That direction is kept and weighs "
                 "heavily in the χ².",

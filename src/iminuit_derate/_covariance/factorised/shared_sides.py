@@ -17,6 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._formatting import Phrase
 from ..._types import Flags, Floats, Indices
 from ..._warnings import Doubt
 from ..declared import Asymmetry, Component, Knowledge
@@ -146,7 +147,7 @@ def without_extreme_sides(knowledge: Knowledge, doubts: list[Doubt]) -> Knowledg
             doubts.append(
                 Doubt(
                     "lopsided shared error",
-                    [component.title()],
+                    [Phrase(component.title())],
                     f"The asymmetric errors of {component.title()} are shared between "
                     "points, and their sides are more than 4 times apart, first at "
                     f"point {component.points[extreme.argmax()]}. There the larger "

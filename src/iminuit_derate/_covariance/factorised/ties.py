@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._formatting import listed
+from ..._formatting import Phrase, listed
 from ..._linalg import is_positive, runs
 from ..._types import Floats, Indices
 from ..._warnings import Doubt
@@ -115,7 +115,7 @@ def find_tie(
             doubts.append(
                 Doubt(
                     "impossible middle",
-                    [component.title()],
+                    [Phrase(component.title())],
                     f"The middles of the correlation ranges of {component.title()} "
                     f"form {fault} covariance, so the fit assumes the one within the "
                     "ranges that has the largest determinant.",
@@ -131,7 +131,7 @@ def find_tie(
     doubts.append(
         Doubt(
             "repaired correlations",
-            [component.title()],
+            [Phrase(component.title())],
             f"The known correlations of {component.title()} give the negative "
             f"eigenvalue {-found.lack:.2g}. Rounding explains it, so they were "
             "repaired.",

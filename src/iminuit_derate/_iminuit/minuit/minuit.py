@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..._facade import internal
 from ..._inference import EQUAL, ParameterTest, tension_of, tensions
-from ..._output import Derating, Summary, as_svg, escaped, quoted
+from ..._output import Derating, Summary, as_svg, caveats_of, escaped, quoted
 from ..._progress import progress
 from ..._solvers import Quantity
 from ..._warnings import warn
@@ -396,7 +396,7 @@ class Minuit(Scans):
         picture = None
         if (derating := self.derating) is not None:
             with ending_at_best_fit(self):
-                picture = as_svg(internal(derating))
+                picture = as_svg(internal(derating), caveats_of(derating))
 
         def tables() -> str:
             shown = self.fmin, self.params, self.merrors or None, self.covariance

@@ -81,7 +81,7 @@ def scaled_fit(
         correlation = np.asarray(m.covariance.correlation())[np.ix_(free, free)]
 
     def take_over() -> Linearisation:
-        """The minimum is the same, so nothing needs to be searched or differentiated."""
+        """The minimum is the same, so nothing is searched or differentiated."""
         errors = ratio * plain.naive_errors
         errors = np.where(errors > 0, errors, 1)
         adapter.set_minimum(

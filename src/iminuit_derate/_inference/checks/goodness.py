@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from ..._formatting import pvalue_text
 from ..._warnings import Doubt
 from ..assessment import Assessment
 from ..gof import REJECTED
 
+REJECTED_FIT = "rejected"  # the kind of the doubt that every view shows
 _THREE_SIGMA = 0.0027
 
 
@@ -32,10 +34,10 @@ def rejected(fit: Assessment) -> Iterator[Doubt]:
             ", or widen the errors with m.scaled()" if fit.problem.scale == 1 else ""
         )
         yield Doubt(
-            "rejected",
+            REJECTED_FIT,
             (),
             "The fit is rejected under every allowed correlation, with p = "
-            f"{gof.pvalue:.2g}. So the model or some of the errors are wrong, and "
-            "derating does not cover that.",
+            f"{pvalue_text(gof.pvalue)}. So the model or some of the errors are wrong, "
+            "and derating does not cover that.",
             f"Find the cause with m.tension(){widen}.",
         )

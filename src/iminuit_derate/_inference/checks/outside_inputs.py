@@ -30,6 +30,7 @@ def outside_their_inputs(fit: Assessment) -> Iterator[Doubt]:
                     [name],
                     f"The average {name!r} lies outside its inputs, which run from "
                     f"{inputs.min():g} to {inputs.max():g}. Assumed correlations give "
-                    "some a negative weight: see the budget.",
+                    "some a negative weight.",
+                    "See the budget.",
                 )
             )
