@@ -120,7 +120,7 @@ def answers(m, name):
         block = m.summary().cost("earlier", parameters=[name])
         update = DeratedLeastSquares([0], [value], 0.1, lambda x, p: p + x, name=[name])
         later = (block + update).fit(value)
-    gof = derating.gof
+        gof = derating.gof
     return {
         "values": list(m.values),
         "errors": [*derating.errors.values(), m.errors[name]],
@@ -135,3 +135,19 @@ def answers(m, name):
         "reweighted": [best.values[name], best.derating.errors[name]],
         "chained": [later.values[name], later.derating.errors[name]],
     }
+
+
+def answers_of_other_fits(m, name, block):
+    """Return the same for wider errors and fewer data, alone and together."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(at a limit|far from linear)")
+        fits = {
+            "scaled": m.scaled(2),
+            "without": m.without(block),
+            "both": m.without(block).scaled(2),
+            "all three": m.reweighted(name).scaled(2).without(block),
+        }
+        return {
+            way: [fit.values[name], fit.derating.errors[name], fit.derating.gof.chi2]
+            for way, fit in fits.items()
+        }

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from iminuit.cost import LeastSquares, NormalConstraint
 from pytest import approx
-from ways import WAYS, Problem, answers
+from ways import WAYS, Problem, answers, answers_of_other_fits
 
 from iminuit_derate import (
     Covariance,
@@ -66,7 +66,8 @@ CELLS = [
 
 @cache
 def answers_of(name, way):
-    return answers(WAYS[way](PROBLEMS[name]), PROBLEMS[name].names[-1])
+    m, last = WAYS[way](PROBLEMS[name]), PROBLEMS[name].names[-1]
+    return answers(m, last) | answers_of_other_fits(m, last, "A")
 
 
 @pytest.mark.parametrize(("name", "way"), CELLS)
@@ -102,6 +103,8 @@ def test_least_squares_gives_the_closed_forms(name):
     found = answers_of(name, "least squares")
     assert found["errors"][-2] == approx(worst, rel=1e-4)
     chi2, rank = least(p.x > -1)
+    assert found["scaled"][1:] == approx([2 * worst, chi2], rel=1e-4)
+    assert found["without"][2] == approx(least(~p.sets["A"])[0], rel=1e-4)
     for rows, (rise, ndof, _) in zip(p.sets.values(), found["tension"], strict=True):
         apart = np.add(least(rows), least(~rows))
         assert (rise - 1, ndof) == approx((chi2 - apart[0], apart[1] - rank), abs=1e-3)
