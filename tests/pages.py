@@ -7,12 +7,14 @@ import contextlib
 import io
 import os
 import re
+import sys
 import warnings
 from pathlib import Path
 
 from matplotlib import pyplot as plt
 
 DOCS = Path(__file__).parents[1] / "docs"
+sys.path.append(str(DOCS.parent / "examples"))  # a page may take its data from there
 PAGES = [
     page
     for page in [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
