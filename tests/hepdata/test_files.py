@@ -96,7 +96,7 @@ LAUGHS = "a0: &a0 [1, 1]\n" + "".join(
         ("t.yaml", b"a: 1\nb: \x01", ", line 2: this is not text"),
         ("t.yaml", b"", " is not in HEPData's format"),
         ("t.csv", b"x,y\n1,2", " is not in HEPData's format"),
-        ("t.yaml", b"a: 1\na: 2", r", line \d: the key 'a' appears twice"),
+        ("t.yaml", b"low: 1\nlow: 2", r", line \d: the key 'low' appears twice"),
         ("t.yaml", b"a: !!python/name:len", ", line 1: the tag .* is not plain data"),
         ("t.yaml", b"a: &a [*a]", r", line 1: the alias \*a refers to nothing"),
         ("t.yaml", LAUGHS.encode(), r", line \d+: its aliases expand to more than"),

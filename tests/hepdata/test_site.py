@@ -6,7 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
-from iminuit_derate import hepdata
+from iminuit_derate import DeratingWarning, hepdata
 from iminuit_derate._hepdata.formats import syntax
 
 YAML = """
@@ -176,7 +176,6 @@ def test_record_of_csv_files_is_read_by_table_name(tmp_path, packing):
             "Line 10 has no match",
         ),
         (CSV.replace("SIG [PB],", ""), "line 10 has 8 cells"),
-        (CSV.replace("stat -", "other"), r"'stat \+' is no part of a pair"),
         ("My table\n" + CSV, "Remove any lines above"),
         (
             CSV.replace("5.0,0,10,9.5", "GeV,GeV,GeV,pb,pb,pb,pb,pb\n5.0,0,10,9.5"),
@@ -204,3 +203,41 @@ def test_limit_on_entries_holds_in_each_format(read, name, monkeypatch):
 def test_title_above_a_header_is_skipped(read):
     table = read(CSV.replace("\nPT [GEV],", "\nMy jets,,\nPT [GEV],"))
     assert str(table) == str(read(CSV))
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "|y|,S,stat +,stat -\n|y|<1,5,0.5,-0.5\n1<|y|<2,3,0.5,-0.5\n",
+        "PT,S,stat +,stat -\n1,5,+0.5,-+0.5\n2,3,+0.5,-+0.5\n",
+        "PT,S,stat +,stat -\n1,5,-0.5,--0.5\n2,3,-0.5,--0.5\n",
+        'PT,S,stat +,stat -\n"1,2",5,0.5,-0.5\n"3,4",3,0.5,-0.5\n',
+        "PT,pi +,stat +,stat -\n1,5,0.5,-0.5\n2,3,0.5,-0.5\n",
+        "PT,,stat +,stat -\n1,5,0.5,-0.5\n2,3,0.5,-0.5\n",
+        "PT,\n1,5\n2,3\n",
+        "Bin,Bin,\n1,1,5\n2,1,3\n",
+    ],
+)
+@pytest.mark.filterwarnings("ignore:In the CSV, the column 'pi")
+def test_odd_names_and_signs_that_the_converter_writes(body, tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text(f"#: name: T\n#: description: d\n#: data_file: t.yaml\n{body}\n")
+    assert hepdata.read(path).y.tolist() == [5, 3]
+
+
+def test_metadata_may_repeat_a_key(tmp_path):
+    path = tmp_path / "table.yaml"
+    table = "dependent_variables: [{header: {name: S}, values: [{value: 5}]}]\n"
+    path.write_text(f"comment: a\ncomment: b\nindependent_variables: []\n{table}")
+    assert hepdata.read(path).y.tolist() == [5]
+
+
+def test_one_side_alone_warns_and_a_pair_among_the_variables_is_refused(tmp_path):
+    path = tmp_path / "table.csv"
+    head = "#: name: T\n#: description: d\n#: data_file: t.yaml\n"
+    path.write_text(f"{head}PT,S,stat +\n1,5,0.5\n")
+    with pytest.warns(DeratingWarning, match=r"'stat \+' is no part of a pair"):
+        hepdata.read(path)
+    path.write_text(f"{head}PT,S,stat +,stat -,T\n1,5,0.5,-0.5,3\n")
+    with pytest.raises(ValueError, match="a section of its own"):
+        hepdata.read(path)

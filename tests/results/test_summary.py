@@ -134,3 +134,10 @@ def test_summary_is_one_block_of_a_later_fit():
     with pytest.warns(DeratingWarning, match="earlier fit had doubts"):
         m = Summary.load(SAMPLE).cost().fit(170, 1e-9)
     assert m.values.to_dict() == approx({"mass": 172.52, "A_1 & 5%": 1.25e-9}, rel=1e-3)
+
+
+def test_whole_numbers_may_be_written_as_decimals(tmp_path):
+    path = tmp_path / "rewritten.json"
+    path.write_text(json.dumps(json.loads(SAMPLE.read_text("utf8"), parse_int=float)))
+    assert Summary.load(path).to_dict() == Summary.load(SAMPLE).to_dict()
+    assert type(Summary.load(path).ndof) is int

@@ -92,7 +92,8 @@ def from_fields(record: Any) -> Result:
         sides = {
             name: (lower, upper) for name, (lower, upper) in by_name("quoted").items()
         }
-    test = [record[field] for field in ("chi2", "ndof", "pvalue")]
+    ndof = record["ndof"] and int(record["ndof"])
+    test = [record["chi2"], ndof, record["pvalue"]]
     return Result(
         values=by_name("values"),
         errors=by_name("errors"),
@@ -211,10 +212,15 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> Record:
     return record
 
 
+def _is_count(field: Any) -> bool:
+    """Return whether this is 1, 2, and so on. JSON does not tell 1 from 1.0."""
+    return _is_number(field) and field >= 1 and field == int(field)
+
+
 def _check(record: Any) -> None:
     """Refuse a record that lacks a field, or garbles one."""
-    number = record.get("format") if isinstance(record, dict) else None
-    if type(number) is not int or number < 1:
+    number: Any = record.get("format") if isinstance(record, dict) else None
+    if not _is_count(number):
         raise ValueError("it is no saved Summary, since it has no 'format' number")
     if number > FORMAT:
         raise ValueError(
@@ -244,7 +250,7 @@ def _check(record: Any) -> None:
         "interval_levels": by_name(lambda cl: _is_number(cl) and cl > 0, intervals),
         "covariance_bound": lambda field: _is_covariance(field, names, errors),
         "chi2": _is_size,
-        "ndof": lambda field: field is None or (type(field) is int and field > 0),
+        "ndof": lambda field: field is None or _is_count(field),
         "pvalue": lambda field: _is_size(field) and (field or 0) <= 1,
         "assumptions": _is_texts,
         "warnings": _is_texts,

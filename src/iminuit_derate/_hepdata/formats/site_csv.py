@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import chain
 
 from ..._formatting import listed
+from ..._warnings import warn
 from .nodes import Node, Refusal
 from .site_json import site_header, with_labels_as_typed
 
@@ -88,11 +89,14 @@ def _delimiter(lines: list[str], first: int) -> str:
         line for line in lines[first:] if line.strip(",;\t ") and _comment(line) is None
     )
     header, row = next(rows, ""), next(rows, "")
-    for delimiter in "\t;|":
-        counts = [len(_cells(line, iter(()), delimiter)) for line in (header, row)]
-        if counts[0] == counts[1] > 1:
-            return delimiter
-    return ","
+    found = {}
+    for delimiter in "\t;,|":
+        cells, below = (_cells(line, iter(()), delimiter) for line in (header, row))
+        if len(cells) == len(below) > 1:
+            names = [cell.strip() for cell in cells if cell.strip()]
+            found[delimiter] = len(names) - _value_column(names)
+    # Names can hold any of these, so take the one that shows the pairs of errors.
+    return max(found, key=found.__getitem__, default=",")
 
 
 def _cells(line: str, following: Iterator[str], delimiter: str) -> list[str]:
@@ -137,6 +141,7 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
     """Return the sections. Each starts where the header comes again."""
     sections: list[_Section] = []
     qualifiers: list[str] = []
+    is_padded = False  # whether the last header ends in empty cells
     numbered = enumerate(lines[first:], first + 1)
     following = (line for _, line in numbered)
     for number, line in numbered:
@@ -151,18 +156,27 @@ def _sections(lines: list[str], first: int, delimiter: str) -> list[_Section]:
         if _is_title(cells, lines[number:], delimiter, sections):
             continue
         if not sections or _is_header(cells, sections[0].header):
+            is_padded = not cells[-1]
             while not cells[-1]:
                 cells.pop()
             sections.append(_Section(qualifiers, cells, [], [number]))
             qualifiers = []
             continue
-        width = len(sections[-1].header)
+        header = sections[-1].header
+        if (
+            is_padded
+            and not sections[-1].rows
+            and any(cells[len(header) :])
+            and _value_column(header) == len(header) - 1
+        ):
+            header.append("")  # no padding, but values without a name
+        width = len(header)
         if len(cells) < width or any(cells[width:]):
             raise Refusal(
                 f"line {number} has {len(cells)} cells, but its header has {width}. "
                 "Check for a cut line, or for decimal commas between commas"
             )
-        errors = cells[_value_column(sections[-1].header) + 1 : width]
+        errors = cells[_value_column(header) + 1 : width]
         if any(map(_is_word, errors)) and not any(c.endswith(" +") for c in cells):
             raise Refusal(
                 f"line {number} has words where errors belong, as a row of units does. "
@@ -189,7 +203,9 @@ def _is_title(
     for line in later:
         below = [cell.strip() for cell in _cells(line, iter(()), delimiter)]
         if _comment(line) is None and any(below[1:]):
-            return not sections or _is_header(below, sections[0].header)
+            if sections:
+                return _is_header(below, sections[0].header)
+            return any(cell and math.isnan(_number(cell)) for cell in below[1:])
         if _comment(line) is None and below[0] and not _is_word(below[0]):
             break
     return False
@@ -254,17 +270,19 @@ def _number(cell: str) -> float:
 def _read_decimal_commas(sections: list[_Section], delimiter: str) -> None:
     """Turn decimal commas into points, if they cannot be anything else."""
     rows = [row for section in sections for row in section.rows]
+    point = next(
+        (cell for row in rows for cell in row if _DECIMAL_POINT.fullmatch(cell)), None
+    )
+    # In the site's own spelling of numbers, a bin such as "1,2" is a label.
+    first = _value_column(sections[0].header) if point and delimiter == "," else 0
     commas = [
         cell
         for row in rows
-        for cell in row
+        for cell in row[first:]
         if "," in cell and _DECIMAL_COMMA.fullmatch(cell)
     ]
     if not commas:
         return
-    point = next(
-        (cell for row in rows for cell in row if _DECIMAL_POINT.fullmatch(cell)), None
-    )
     may_be_thousands = all(
         re.fullmatch(r"-?[1-9]\d{0,2},\d{3}", cell) for cell in commas
     )
@@ -284,11 +302,7 @@ def _columns(section: _Section) -> tuple[list[Node], Node]:
     """Return a section's independent variables, and its dependent one."""
     header, rows = section.header, section.rows
     last = _value_column(header)
-    if stray := [name for name in header[: last + 1] if re.search(r"\s[+-]$", name)]:
-        raise Refusal(
-            f"the column {stray[0]!r} is no part of a pair 'LABEL +', 'LABEL -' at the "
-            "end of its header. Give each dependent variable a section of its own"
-        )
+    _check_stray_sides(header[: last + 1])
     if last > 1 and _are_edges(header[last - 2 : last + 1]):
         raise Refusal(f"no column of values follows {header[last]!r}")
     independent = []
@@ -305,7 +319,10 @@ def _columns(section: _Section) -> tuple[list[Node], Node]:
         {
             "value": row[last],
             "errors": [
-                {"label": label, "asymerror": {"plus": row[i], "minus": row[i + 1]}}
+                {
+                    "label": label,
+                    "asymerror": {"plus": row[i], "minus": _negated(row[i + 1])},
+                }
                 for i, label in labels.items()
             ],
         }
@@ -314,6 +331,28 @@ def _columns(section: _Section) -> tuple[list[Node], Node]:
     qualifiers = [_qualifier(line, max(last, 1)) for line in section.qualifiers]
     dependent = {"header": site_header(header[last]), "qualifiers": qualifiers}
     return independent, dependent | {"values": with_labels_as_typed(values)}
+
+
+def _check_stray_sides(names: list[str]) -> None:
+    """Object to columns of errors among the variables."""
+    for name in filter(re.compile(r"\s[+-]$").search, names):
+        finding = (
+            f"the column {name!r} is no part of a pair 'LABEL +', 'LABEL -' at the end "
+            "of its header"
+        )
+        if name[:-1] + "+" in names and name[:-1] + "-" in names:
+            raise Refusal(
+                f"{finding}. Give each dependent variable a section of its own"
+            )
+        warn(
+            f"In the CSV, {finding}. So it is read as a variable. If it is an error, "
+            "restore its other side."
+        )
+
+
+def _negated(cell: str) -> str:
+    """Return the lower side, for which the site puts a minus before any symerror."""
+    return re.sub(r"^-\+(?=[\d.])", "-", re.sub(r"^--(?=[\d.])", "", cell))
 
 
 def _are_edges(names: list[str]) -> bool:

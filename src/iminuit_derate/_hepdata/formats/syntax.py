@@ -22,6 +22,12 @@ from .site_json import from_site_json, is_site_json
 MAX_DEPTH = 30  # a table needs 8
 MAX_NODES = 20_000_000  # a 500 × 500 matrix has up to 4.3 million
 MAX_ALIASED = 5_000_000  # nodes that aliases stand for
+# If one of these has two values, the data are in doubt. Others are only metadata.
+_READ_KEYS = {
+    *("name", "data_file", "independent_variables", "dependent_variables"),
+    *("header", "headers", "units", "qualifiers", "values", "value", "low", "high"),
+    *("errors", "label", "symerror", "asymerror", "plus", "minus", "x", "y", "group"),
+}
 _MARKS = (  # UTF-32 first, since its mark begins as that of UTF-16 does
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -107,7 +113,7 @@ def _from_json(text: str) -> Node:
 def _put(mapping: dict[str, Node], key: Node, value: Node) -> None:
     if not isinstance(key, str):
         raise Refusal("a key is no plain text")
-    if key in mapping:
+    if key in _READ_KEYS and mapping.get(key, value) != value:
         raise Refusal(f"the key {key!r} appears twice")
     mapping[key] = value
 
