@@ -66,8 +66,8 @@ def test_tabulated_chi2_does_not_vanish(width):
     assert m.merrors[0].upper - m.merrors[0].lower == approx(2, rel=0.1)
 
 
-def test_total_among_the_parts_is_refused_unless_there_are_two():
-    with pytest.raises(ValueError, match="'all' is the sum of the others"):
+def test_total_among_the_parts_warns_unless_there_are_two():
+    with pytest.warns(DeratingWarning, match="'all' is the sum of the others"):
         DeratedCost(lambda a, b: {**parts(a, b), "all": total(a, b)}).fit(0, 1)
     assert DeratedCost(lambda a, b: [total(a, b)] * 2).fit(0, 1).errordef == approx(2)
 

@@ -135,7 +135,8 @@ class FollowingResiduals(Residuals):
         errors = np.array([data.bars(axis).mean(0) for axis in range(len(x))])
         if not errors.any():
             return
-        point = point_moved_by_others(model, x, prediction, errors)
+        total = self.errors.knowledge.total
+        point = point_moved_by_others(model, x, prediction, errors, total)
         if point is not None:
             raise ValueError(
                 f"The prediction for {data.knowledge.place(point)} depends on the x of "

@@ -14,7 +14,7 @@ from .._types import Floats, Indices
 from .adjusted_x import Move, XResponse
 from .slopes_in_x import slopes_in_x, value_at
 
-_FLAT = 1e-12  # of the steepest slope; a point keeps this, so that x̂ can be told
+_FLAT = 1e-12  # errors of y per error of x; a point keeps this, so that x̂ can be told
 
 
 class Unscaled(NamedTuple):
@@ -48,11 +48,12 @@ class Unscaled(NamedTuple):
     def slopes(self, x: Floats, values: Floats, centre: Floats) -> Floats:
         """Return the model's slopes at some coordinates: 0 where x has no error."""
         slopes = np.zeros_like(x)
+        of_y = self.scaled(x, centre, slopes).total
         for axis in {c.axis for c in self.knowledge.components if c.axis is not None}:
             errors = np.zeros_like(x)
             errors[axis] = self.bars(axis).mean(0)
             slopes[axis] = slopes_in_x(
-                lambda at: self.model(at, values), x, centre, errors
+                lambda at: self.model(at, values), x, centre, errors, of_y
             )
         return slopes
 
@@ -82,7 +83,11 @@ class Unscaled(NamedTuple):
 
         `adjusted` is x̂ and `slopes` is f′, each with a row per coordinate.
         """
-        least = _FLAT * np.abs(slopes).max(1, keepdims=True)
+        least = np.zeros_like(slopes)
+        of_y = self.scaled(adjusted, prediction, least).total
+        for axis in np.flatnonzero(slopes.any(1)).tolist():
+            of_x = self.bars(axis).max(0)
+            np.divide(_FLAT * of_y, of_x, least[axis], where=of_x > 0)
         slopes = np.where(np.abs(slopes) < least, least, slopes)
         model = Straightened(self, adjusted, slopes, x_response)
         return {

@@ -10,6 +10,7 @@ _STEP = 0.03  # errors of x
 _SUSPECT = 0.5  # the two sides' changes differ by so much only at a peak, kink or jump
 _SHORTER = 8  # and with a step so much shorter, only a jump keeps its size
 _ROUNDING = 1e-5  # of a value, even in single precision
+_HARMLESS = 1e-3  # errors of y: a smaller jump changes no result
 _FOLLOWS = 0.02  # of the change of the points that were moved
 
 
@@ -24,11 +25,16 @@ def value_at(model: Callable[[Floats], Floats], x: Floats) -> Floats:
 
 
 def slopes_in_x(
-    model: Callable[[Floats], Floats], x: Floats, centre: Floats, errors: Floats
+    model: Callable[[Floats], Floats],
+    x: Floats,
+    centre: Floats,
+    errors: Floats,
+    of_y: Floats,
 ) -> Floats:
     """Return the slope along the one coordinate that has `errors`, or else NaN.
 
     `x` and `errors` have a row per coordinate, and `centre` is the model at `x`.
+    `of_y` are the errors of y.
     """
 
     def changes(steps: Floats) -> tuple[Floats, Floats]:
@@ -43,7 +49,7 @@ def slopes_in_x(
     )
     bend = np.abs(ahead - behind)
     suspect = bend > _SUSPECT * np.maximum(np.abs(ahead), np.abs(behind))
-    suspect &= bend > _ROUNDING * np.abs(centre)
+    suspect &= bend > np.maximum(_ROUNDING * np.abs(centre), _HARMLESS * of_y)
     if suspect.any():
         near_ahead, near_behind = changes(steps / _SHORTER)
         ahead[suspect & (np.abs(near_ahead - near_behind) > bend / 2)] = np.nan
@@ -52,16 +58,21 @@ def slopes_in_x(
 
 
 def point_moved_by_others(
-    model: Callable[[Floats], Floats], x: Floats, centre: Floats, errors: Floats
+    model: Callable[[Floats], Floats],
+    x: Floats,
+    centre: Floats,
+    errors: Floats,
+    total: Floats,
 ) -> int | None:
     """Return a point whose prediction depends on the x of other points, if any.
 
     The slopes of such a model are wrong, since they come from moving all x at once.
+    Each change counts in units of that point's `total` error.
     """
     is_even = np.arange(len(centre)) % 2 == 0
     for moved in (is_even, ~is_even):
         there = value_at(model, x + _steps(x, errors) * moved)
-        change = np.nan_to_num(np.abs(there - centre))
+        change = np.nan_to_num(np.abs(there - centre)) / total
         if np.linalg.norm(change[~moved]) > _FOLLOWS * np.linalg.norm(change[moved]):
             return int((change * ~moved).argmax())
     return None

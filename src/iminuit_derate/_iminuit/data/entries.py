@@ -10,10 +10,10 @@ from ..._formatting import listed
 from ..._inputs import Labels, as_counts, as_floats, as_labels
 from ..._problem import Inconsistent
 from ..._types import Container, Floats, Indices
+from ..._warnings import warn
 
 _SAME = 1e-10  # relative; an entry that differs less from a sum is that sum
 _TOTALS_TO_JUDGE = 3  # different ones, since one can match by chance
-_HUGE = 1e6  # a lone number this large may stand for "no value", in place of a mapping
 
 
 class Entries(NamedTuple):
@@ -23,11 +23,6 @@ class Entries(NamedTuple):
     sizes: list[int]  # of each entry: more than 1 only for a mapping of pulls
     values: Floats
     is_number: bool = False
-
-    @property
-    def is_huge(self) -> bool:
-        """Whether this is one number, too large to show what the function returns."""
-        return self.is_number and abs(self.values[0]) >= _HUGE
 
     def describe(self) -> str:
         """Return how a message refers to these entries."""
@@ -97,7 +92,7 @@ class TotalWatch:
         self._totals: set[float] = set()
 
     def check(self, values: Floats) -> None:
-        """Take the entries of one more call, and refuse them once it is clear."""
+        """Take the entries of one more call, and warn once if it looks like it."""
         total = float(values.sum())
         if not self._suspects.any() or not np.isfinite(total):
             return
@@ -105,10 +100,11 @@ class TotalWatch:
         if np.count_nonzero(values) > 2:
             self._totals.add(total)
         if self._suspects.any() and len(self._totals) >= _TOTALS_TO_JUDGE:
-            raise Inconsistent(
-                f"Entry {self._names[int(self._suspects.argmax())]!r} is the sum of "
-                "the others, so all data would count twice. Return the parts without "
-                "their total."
+            name = self._names[int(self._suspects.argmax())]
+            self._suspects[:] = False
+            warn(
+                f"Entry {name!r} is the sum of the others. If it is their total, all "
+                "data count twice in the χ²: return the parts without it."
             )
 
 

@@ -11,7 +11,15 @@ from iminuit.cost import Constant, CostSum
 
 from ..._covariance import Factorisation, Knowledge, factorise
 from ..._inference import Options
-from ..._problem import CostBlocks, Inherited, Pulls, Term, Wall, unit_errors
+from ..._problem import (
+    CostBlocks,
+    Inconsistent,
+    Inherited,
+    Pulls,
+    Term,
+    Wall,
+    unit_errors,
+)
 from ..._types import Floats, Indices
 from .bound import HasErrors
 from .call import Call
@@ -42,17 +50,18 @@ class CostFunction(CostData):
         self.learn_blocks(call)
         blocks = self.reader.blocks
         faults: list[str] = []
+        checked = partial(self._same_blocks, self.reader.first_was_wall, call, faults)
         kind: Callable[..., Term]
         if self.given.residuals:
             layout = self.reader.layout
             codes = np.repeat(blocks.codes, layout.sizes if layout else 1)
-            kind = partial(Pulls, predict=partial(self._negative_pulls, call, faults))
+            kind = partial(Pulls, predict=partial(checked, self._negative_pulls))
         else:
             codes = np.repeat(np.arange(len(blocks.names)), max(len(call.values), 1))
             kind = partial(
                 CostBlocks,
                 predict=partial(_constant, np.zeros(len(codes))),
-                function=partial(self.parts, call, faults),
+                function=partial(checked, self.parts),
                 ndata=self.ndata(),
                 saturated=self._saturated(),
                 is_no_chi2=is_chi2(self.wrapped.fcn) is False,
@@ -67,6 +76,23 @@ class CostFunction(CostData):
             ),
         )
         return [term]
+
+    def _same_blocks(
+        self,
+        first_was_wall: bool,
+        call: Call,
+        faults: list[str],
+        read: Callable[[Call, list[str], Floats], Floats],
+        values: Floats,
+    ) -> Floats:
+        """Read the function for a term, unless that was made for other blocks."""
+        output = read(call, faults, values)
+        if self.reader.first_was_wall != first_was_wall:
+            raise Inconsistent(
+                "The fit has started where fcn returns one number in place of its "
+                "blocks. Start from other values, or name the blocks with blocks=."
+            )
+        return output
 
     def parts(self, call: Call, faults: list[str], values: Floats) -> Floats:
         """Return the χ² of each block, for a call like this one at some values."""
@@ -108,7 +134,7 @@ class CostFunction(CostData):
         return float(self.wrapped.constant / self.wrapped.errordef)
 
     def token(self) -> Hashable:
-        return data_checksum(self.wrapped.fcn)
+        return data_checksum(self.wrapped.fcn), self.reader.first_was_wall
 
     def unchanging(self) -> list[object]:
         return [self.wrapped]

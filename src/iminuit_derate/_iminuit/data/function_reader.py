@@ -12,6 +12,7 @@ from ..._covariance import DefaultName, ErrorBars, Knowledge, distinct
 from ..._inputs import Labels, is_one_label
 from ..._problem import Inconsistent, Inherited, Wall
 from ..._types import Container, Floats, Indices, LabelsLike
+from ..._warnings import warn
 from .call import Call
 from .entries import (
     Entries,
@@ -53,9 +54,10 @@ class Removed(NamedTuple):
 class FunctionReader:
     """Calls a function, and checks that it returns the same entries each time.
 
-    Which entries those are is its *layout*, which the first ordinary output shows. A
-    function with several entries may also return one number, to say that it has no
-    value there. That is raised as a `Wall`.
+    Which entries those are is its *layout*, which the first output shows. A function
+    with several entries may also return one number, to say that it has no value there.
+    That is raised as a `Wall`. The size of the number never decides: if it comes first,
+    it is taken for the only entry until the function returns more.
     """
 
     def __init__(self, wrapped: Wrapped, given: Labelling) -> None:
@@ -65,6 +67,7 @@ class FunctionReader:
         self.labels: list[Hashable] = []  # of the entries
         self.blocks = Labels(np.zeros(0, int), [])  # of each entry
         self.knowledge: Knowledge | None = None  # with one point per block
+        self.first_was_wall = False  # so that the layout has changed
         self._watch = TotalWatch([])
         if (labels := self._labels_before_a_call()) is not None:
             self._label(labels)
@@ -102,9 +105,23 @@ class FunctionReader:
         output = self.wrapped.output(call.args)
         entries = entries_of(output, self.given.residuals, layout and layout.keys)
         if self._is_wall(entries):
+            if layout is None and self.labels:
+                faults[:] = [
+                    f"blocks has {len(self.labels)} labels, but fcn has only returned "
+                    "one number. Return an entry for each label."
+                ]
             raise Wall(entries.values[0] / self.wrapped.errordef)
         if layout is None:
+            faults.clear()
             self._learn(entries)
+        elif layout.is_number and not entries.is_number:
+            self.first_was_wall = True
+            self._learn(entries)
+            warn(
+                f"fcn returned one number at first, and now {entries.describe()}. That "
+                "number is taken for a wall. Under a stock iminuit.Minuit the errors "
+                "are then too small until you call derate(m)."
+            )
         else:
             check_same_entries(layout, entries, self.blocks)
         if np.isnan(entries.values).any():
@@ -117,15 +134,15 @@ class FunctionReader:
 
     def _is_wall(self, entries: Entries) -> bool:
         """Return whether this is one number, from a function that has several."""
-        if self.layout is None:  # only its size can tell
-            return entries.is_huge and len(self.labels) != 1
-        return entries.is_number and not self.layout.is_number
+        if not entries.is_number:
+            return False
+        if self.layout is not None:
+            return not self.layout.is_number
+        return len(self.labels) > 1 or (not self.labels and np.isinf(entries.values[0]))
 
     def _learn(self, entries: Entries) -> None:
         """Take the labels and the layout from an output, as far as it shows them."""
-        is_ordinary = not entries.is_number or (
-            not entries.is_huge and not np.isnan(entries.values[0])
-        )
+        is_ordinary = not entries.is_number or np.isfinite(entries.values[0])
         if not is_ordinary and self.labels:
             return
         name = name_of_function(self.wrapped.fcn)
