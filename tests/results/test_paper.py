@@ -158,11 +158,6 @@ def test_column_of_totals_gets_a_warning():
         average(TABLE.value, errors)
 
 
-def test_columns_of_two_sides_are_no_sources():
-    with pytest.raises(ValueError, match="pass Asymmetric"):
-        average(TABLE.value, {"err_low": TABLE.stat, "err_high": TABLE.scale})
-
-
 def test_shift_may_go_by_block():
     def error(shift):
         errors = Covariance.known(TABLE.stat) + Covariance.source(shift, LABS)

@@ -27,6 +27,7 @@ from .declared import (
     Addend,
     Asymmetric,
     Component,
+    ConflictingMatrix,
     Correlation,
     Covariance,
     Declaration,

@@ -18,6 +18,15 @@ _ESCAPED = {character: "\\" + character for character in "&%$#_{}"} | {
     "—": "---",
     "…": r"\ldots{}",
     "’": "'",
+    "‘": "`{}",
+    "“": "``",
+    "”": "''",
+    "ı": r"\i{}",
+    "ȷ": r"\j{}",
+    "§": r"\S{}",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+    "£": r"\pounds{}",
 }
 _SYMBOLS = {
     "±": r"\pm",

@@ -172,3 +172,27 @@ def warn_if_reordered(labels: Order, what: str, expected: Order, other: str) -> 
             f"position. Put it into the order of {other}, as with .loc[labels], or "
             "pass plain arrays to confirm."
         )
+
+
+def heads_of(value: Container) -> list[Hashable] | None:
+    """Return the names of a table's columns, or None for anything else."""
+    if not columns_of(value):
+        return None
+    names: Container = getattr(value, "columns", value)  # xarray lists them itself
+    return list(names)
+
+
+def in_order_of(value: Container, labels: Order) -> Container:
+    """Return a container whose entries have these labels, sorted as they are."""
+    for axis in 0, 1:
+        own = labels_of(value, axis)
+        if own is not None and labels is not None and is_reordered(own, labels):
+            place = {label: i for i, label in enumerate(own)}
+            index = [place[label] for label in labels]
+            is_pandas = _is_pandas(value)
+            value = (
+                value.take(index, axis)
+                if is_pandas
+                else value[{value.dims[axis]: index}]
+            )
+    return value

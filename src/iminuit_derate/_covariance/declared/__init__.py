@@ -21,7 +21,7 @@ from .declaration import Addend, Declaration, check_size
 from .group_labels import UNGROUPED, group_labels, groups_by_name, is_by_name, per_block
 from .kinds import ErrorBars, Matrix, Source
 from .knowledge import EXACT, Knowledge
-from .matrices import MAX_DENSE
+from .matrices import MAX_DENSE, ConflictingMatrix
 from .parse import from_errors, known_errors
 from .range import UNKNOWN, Pairwise, Range, among, as_square
 from .source import Correlation

@@ -122,11 +122,11 @@ def from_matrix(
     # its author marks unknown blocks with NaN.
     literal = given is None or has_entries or (some_unknown & ~some_known).any()
     margins: Pairwise = margin
-    partly_nan = None
     if literal and some_known.any():
         margins = np.where(some_unknown, np.nan, np.nan_to_num(margin))
-        mixed = np.argwhere(some_unknown & some_known)
-        partly_nan = (int(mixed[0, 0]), int(mixed[0, 1])) if len(mixed) else None
+
+    mixed = np.argwhere(some_unknown & some_known)
+    partly_nan = (int(mixed[0, 0]), int(mixed[0, 1])) if len(mixed) else None
     entries = None
     if has_entries and not refused:
         used = stated & ~some_unknown[np.ix_(blocks.codes, blocks.codes)]

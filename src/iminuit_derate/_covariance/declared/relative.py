@@ -3,8 +3,10 @@
 import numpy as np
 
 from ..._inputs import as_floats, as_numbers, labels_of, unit_of, warn_if_reordered
-from ..._types import Container
+from ..._types import Container, Floats
+from ..._warnings import warn
 from .declaration import Addend, Declaration
+from .kinds import Source
 
 
 def as_fraction(addend: Addend) -> Addend:
@@ -31,8 +33,22 @@ def divided_by(errors: Declaration, to: Container) -> list[Addend]:
             f"to is 0 at point {lost.argmax()}, so its error is no fraction of it. "
             "Give the fractions themselves, and leave out to."
         )
+    for component in knowledge.components:
+        if isinstance(component, Source) and _ignores_signs(component, values):
+            warn(
+                f"The source{component.of_name()} shifts all values the same way, "
+                "though they change sign. So it is no common scale. If it is one, "
+                "give the fraction itself, as in Covariance.source(0.08).relative()."
+            )
     factors = 1 / np.where(values == 0, 1, values)
     return [
         Addend(component.scaled(factors), order=errors.order)
         for component in knowledge.components
     ]
+
+
+def _ignores_signs(source: Source, values: Floats) -> bool:
+    """Return whether a source has sizes of one sign, for values that have both."""
+    used = (source.sigma > 0) & np.isfinite(values)
+    shifts, signs = source.signs[used], np.sign(values[used])
+    return source.is_shared_source and len(set(shifts)) == 1 < len(set(signs))

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._covariance import Errors
+from ..._covariance import Covariance, Errors
 from ..._facade import internal
 from ..._formatting import listed
-from ..._inputs import Labels, as_labels, labels_of, warn_if_reordered
+from ..._inputs import (
+    Labels,
+    as_labels,
+    in_order_of,
+    labels_of,
+    mask_of,
+    warn_if_reordered,
+)
 from ..._linalg import unit_columns
-from ..._types import Floats, LabelsLike
+from ..._types import Container, Floats, LabelsLike
 from ..data import Call, Constants, Dataset, as_y
 from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
@@ -51,8 +58,9 @@ def average(
         The measured values.
     errors : float, array-like, Asymmetric or Covariance
         As ``yerror`` of `DeratedLeastSquares`, or a table with a column for each source
-        of error. Each column is then read as ``Covariance(column, blocks, groups)``. A
-        square table that is symmetric is a covariance matrix.
+        of error. Each column is then read as ``Covariance(column, blocks, groups)``. If
+        the columns are named as the values, each row is a source. A table whose rows
+        and columns have the same labels is a covariance matrix.
     names : array-like of labels, optional
         A name for each value, for tables and plots. By default the index of a pandas
         Series, unless that only counts.
@@ -67,6 +75,13 @@ def average(
     Minuit
     """
     size = len(as_y(values))
+    inputs = input_names(names, values, size)
+    index = labels_of(values)
+    if inputs and (index is None or set(index) != set(inputs)):  # only names label them
+        errors = _by_name(errors, inputs)
+        quantities, blocks, groups = (
+            in_order_of(own, inputs) for own in (quantities, blocks, groups)
+        )
     labels = as_labels("mean" if quantities is None else quantities, size, "quantities")
     warn_if_reordered(labels_of(quantities), "quantities", labels_of(values), "values")
     if len(set(map(str, labels.names))) < len(labels.names):
@@ -74,9 +89,9 @@ def average(
             f"quantities has labels that read the same: {listed(labels.names)}. Give "
             "each a name of its own."
         )
-    inputs = input_names(names, values, size)
-    if (columns := source_columns(errors)) is not None:
-        errors = from_columns(columns, inputs, blocks, groups)
+
+    if (columns := source_columns(errors, inputs)) is not None:
+        errors = from_columns(columns, inputs, blocks, groups, mask_of(values))
         blocks = groups = None
     cost = direct_cost(
         values,
@@ -96,6 +111,15 @@ def average(
     m.errors = steps
     migrad_and_hesse(m)  # it starts at the minimum, and its calls cost nothing
     return m
+
+
+def _by_name(errors: Container, names: list[Hashable]) -> Container:
+    """Return labelled errors in the order of the names."""
+    if isinstance(errors, Mapping):
+        return {head: in_order_of(own, names) for head, own in errors.items()}
+    if isinstance(errors, Covariance):
+        warn_if_reordered(internal(errors).order, "errors", names, "names")
+    return in_order_of(errors, names)
 
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from ..._covariance import (
     Covariance,
     Declaration,
     Errors,
+    Knowledge,
     as_covariance,
     exactly,
     factorise,
@@ -149,11 +150,8 @@ class DeratedConstraint(FittableCost, Cost):
             )
         if not is_whole and not isinstance(error, Covariance):
             # As a source, a negative error would be a shift the other way.
-            factorise(
-                internal(Covariance(error))
-                .knowledge(len(names), "args", None)
-                .named(names)
-            )
+            bars = internal(Covariance(error)).knowledge(len(names), "args", None)
+            _rank_deficit(bars.named(names))
             error = Covariance.source(
                 error, names, correlation=correlation, name=self._name
             )
@@ -175,7 +173,7 @@ class DeratedConstraint(FittableCost, Cost):
         errors = as_covariance(
             Declaration(tuple(map(Addend, components)), knowledge.threshold, names)
         )
-        if factorise(knowledge).weighting.rank == len(names):
+        if not _rank_deficit(knowledge):
             return errors
         # A direction without error must hold the parameters together, not be dropped.
         tiny = Covariance.known(_APART * knowledge.total, name=components[0].name)
@@ -213,3 +211,11 @@ class DeratedConstraint(FittableCost, Cost):
 
     def _has_grad(self) -> bool:
         return True
+
+
+def _rank_deficit(knowledge: Knowledge) -> int:
+    """Check the errors, and count the directions without one. Infinity is no prior."""
+    index = np.flatnonzero(knowledge.total != np.inf)
+    if not len(index):
+        return 0
+    return len(index) - factorise(knowledge.select(index)).weighting.rank

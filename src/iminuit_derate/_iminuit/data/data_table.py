@@ -22,6 +22,7 @@ from ..._inputs import (
     as_floats,
     columns_of,
     conversion,
+    heads_of,
     is_one_label,
     labels_of,
     unit_of,
@@ -78,6 +79,7 @@ class DataTable:
         self._check_order(labels[0], "blocks")
         self._check_order(labels[1], "groups")
         self._x_units = x_units(x)
+        self._x_names = heads_of(x)
         self._of_y: Knowledge  # without the errors of x
         self.is_plain = True  # whether the last column says all there is of the errors
         self._has_own_blocks = False  # whether those come from a Covariance
@@ -98,6 +100,9 @@ class DataTable:
             for new, old in zip(*units, strict=True)
         ]
         self._check_order(value, "The new x")
+        warn_if_reordered(
+            heads_of(value), "The new x", self._x_names, "the columns of x"
+        )
         self.rows[:, :-2] = coordinates.T * factors
         self._hide("x", value)
 
@@ -150,7 +155,7 @@ class DataTable:
         """Replace the errors of the coordinates."""
         self._check_order(value, "xerror")
         size, columns = self.rows.shape
-        errors = read_x_errors(value, columns - 2, size)
+        errors = read_x_errors(value, columns - 2, size, self._x_names)
         for own in errors.given:
             if isinstance(own, Covariance):
                 warn_if_reordered(internal(own).order, "xerror", self.order, "y")

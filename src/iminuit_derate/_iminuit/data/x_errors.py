@@ -1,5 +1,6 @@
 """Read the errors of x."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
@@ -10,13 +11,14 @@ import numpy as np
 from ..._covariance import (
     Asymmetric,
     Component,
+    ConflictingMatrix,
     Covariance,
     Knowledge,
     check_size,
     partition,
 )
 from ..._facade import internal
-from ..._inputs import Labels, Unit, columns_of
+from ..._inputs import Labels, Unit, columns_of, heads_of, is_reordered, labels_of
 from ..._types import Container, Flags
 from .columns import masked_points
 
@@ -28,19 +30,14 @@ class XErrors(NamedTuple):
     hidden: Flags  # the points that they mask
 
 
-def read_x_errors(value: Container, count: int, size: int) -> XErrors:
+def read_x_errors(
+    value: Container, count: int, size: int, names: Sequence[Hashable] | None = None
+) -> XErrors:
     """Return a copy of what was given for each of `count` coordinates."""
     if value is None:
         return XErrors([None] * count, np.zeros(size, bool))
-    given = [value]
-    if count > 1:
-        is_sequence = isinstance(value, list | tuple) or np.ndim(value) == 2
-        given = columns_of(value) or (list(value) if is_sequence else [])
-        if len(given) != count:
-            raise ValueError(
-                f"x has {count} coordinates, so xerror needs an entry for each, with "
-                "None for an exact one."
-            )
+    is_one = count == 1 and not isinstance(value, Mapping)
+    given = [value] if is_one else _by_coordinate(value, count, names or ())
     hidden = np.zeros(size, bool)
     for own in given:
         if isinstance(own, Asymmetric):
@@ -51,6 +48,30 @@ def read_x_errors(value: Container, count: int, size: int) -> XErrors:
     return XErrors(
         [own if isinstance(own, Covariance) else deepcopy(own) for own in given], hidden
     )
+
+
+def _by_coordinate(
+    value: Container, count: int, names: Sequence[Hashable]
+) -> list[Container]:
+    """Return an entry for each coordinate: by name if both have names, else in turn."""
+    if isinstance(value, Mapping):
+        if not value or not set(value) <= set(names):
+            raise ValueError(
+                f"xerror names {[*value]}, but x has the columns {[*names]}. Use those "
+                "names, or give a list with an entry for each coordinate."
+            )
+        return [value.get(name) for name in names]
+    is_sequence = isinstance(value, list | tuple) or np.ndim(value) > 0
+    given = columns_of(value) or (list(value) if is_sequence else [])
+    if len(given) != count:
+        raise ValueError(
+            f"x has {count} coordinates, so xerror needs a list with an entry for "
+            "each, and None for an exact one."
+        )
+    heads = heads_of(value) or labels_of(value)
+    if heads is not None and is_reordered(heads, names):
+        return [given[[*heads].index(name)] for name in names]
+    return given
 
 
 def x_components(
@@ -99,8 +120,15 @@ def _each(labels: Labels) -> list[object]:
 
 
 def check_x_errors(knowledge: Knowledge) -> None:
-    """Refuse errors of x that are negative or not finite."""
+    """Refuse errors of x that are negative, not finite, or against their blocks."""
     for component in knowledge.components:
+        if component.axis is not None and isinstance(component, ConflictingMatrix):
+            raise ValueError(
+                "xerror is a matrix with entries between blocks, which are those of y "
+                "unless it has its own. If you trust them, pass "
+                "xerror=Covariance.known(matrix). Otherwise pass a Covariance with "
+                "blocks and a margin."
+            )
         bad = ~(component.sigma >= 0) | np.isinf(component.sigma)
         if component.axis is not None and bad.any():
             point = int(bad.argmax())

@@ -22,6 +22,7 @@ from .offset_from_data import offset_from_data
 from .one_block import nothing_to_derate
 from .outside_inputs import outside_their_inputs
 from .peelle import peelle
+from .similar_labels import similar_labels
 from .singular_ranges import singular_ranges
 from .undetermined import degeneracies
 
@@ -37,6 +38,7 @@ def assess(problem: Problem, linear: Linearisation, options: Options) -> Assessm
     return fit.with_doubts(
         [
             *nothing_to_derate(problem),
+            *similar_labels(problem),
             *doubts_about_costs(problem, linear),
             *degeneracies(linear),
             *unsolved_sides(problem, linear),
