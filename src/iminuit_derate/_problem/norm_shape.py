@@ -106,7 +106,8 @@ class NormShape(Residuals):
     def assumptions(self, is_tested: bool) -> list[str]:
         return [
             "The total and the shape of each data set are compared separately, which "
-            "takes the error that its points share as one of the normalisation."
+            "takes the error that its points share as one of the normalisation. "
+            "That error keeps its published size, and does not grow with the model."
         ]
 
     def check_totals(self) -> None:

@@ -122,8 +122,9 @@ def _doubt(problem: Problem, found: list[Flags], u: Floats, model: Floats) -> Do
     )
     if any(isinstance(term, NormShape) for term in problem.terms):
         advice = (
-            "Either the model is wrong, or their shared error is an offset, for which "
-            "norm_shape is biased. For a mixture, make only the normalisation relative."
+            "Either the model is wrong, or norm_shape is biased here, since their "
+            "shared error is an offset or was not worked out from the data. For a "
+            "mixture, make only the normalisation relative."
         )
     return Doubt(
         "offset from the data",
