@@ -68,7 +68,7 @@ def save_picture(m, path):
     figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
     figure.get_layout_engine().set(wspace=0.06)
     plot.inputs(m, "mean", ax=left).set_xlabel("top-quark mass / GeV")
-    plot.scan(m, "mean", ax=right).set_ylabel("worst-case error / GeV")
+    plot.scan(m, "mean", ax=right).set_ylabel("error / GeV")
     figure.savefig(path, dpi=100)
 
 
@@ -82,8 +82,9 @@ def main():
         "nothing known": totals(),
     }
     fits = {label: average(MASS, known) for label, known in cases.items()}
-    m = fits["all shared sources in [0, 1]"]
-    print(m.derating.budget("mean"))
+    m = fits["all shared sources in [0, 1]"].reweighted("mean")
+    print(f"Quote this: {m.values['mean']:.1f} ± {m.errors['mean']:.1f} GeV")
+    print("It holds if each shared source is correlated by anything from 0 to 100 %.")
     print(f"\n{'ATLAS with CMS':32}{'derated':16}reweighted")
     for label, fit in fits.items():
         print(f"{label:32}{result(fit):16}{result(fit.reweighted('mean'))}")

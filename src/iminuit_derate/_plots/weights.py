@@ -106,8 +106,14 @@ def scan(m: Minuit, target: Quantity, *, ax: Axes = None) -> Axes:
     best = naive * np.sqrt([solve(t, COARSE).covariance.item() for t in range_scales])
 
     ax = own_axes(ax)
-    ax.plot(range_scales, derated, color=DERATED, label=QUOTE_THIS)
-    ax.plot(range_scales, best, "-.", color=REWEIGHTED, label="If reweighted")
+    quote = {"color": DERATED, "label": QUOTE_THIS}
+    other = {"color": REWEIGHTED, "linestyle": "-."}
+    if fit is internal(derating_of(m)):
+        ax.plot(range_scales, derated, **quote)
+        ax.plot(range_scales, best, label="If reweighted", **other)
+    else:
+        ax.plot(range_scales, derated, label="Not reweighted", **other)
+        ax.plot(range_scales, best, **quote)
     block = int(alone.errors.argmin())
     if np.isfinite(alone.errors[block]):
         label = f"Best block alone: {plain(alone.names[block])}"
