@@ -34,6 +34,7 @@ from iminuit_derate import (
     DeratedConstraint,
     DeratedCost,
     DeratedLeastSquares,
+    Minuit,
     average,
     find_nightmare,
     hepdata,
@@ -213,6 +214,10 @@ def everyday():
     def fitted(x, y, error, blocks):
         return DeratedLeastSquares(x, y, error, line, blocks=blocks).fit(0, 1).minos()
 
+    def by_gauss_newton(x, y, error, blocks):
+        cost = DeratedLeastSquares(x, y, error, line, blocks=blocks)
+        return Minuit(cost, 0, 1).gauss_newton().minos()
+
     everyday = []
     shapes = [(n, b) for n in (10, 30, 100, 1000) for b in (2, 3, 5, 10)]
     for size, count in [*shapes, (1000, 1000)]:
@@ -229,6 +234,10 @@ def everyday():
             label = f"{size} points, {count} {layout} blocks"
             if count <= 10:
                 report(f"{label}: fit", ratio(fit, reference, 15), most=5)
+                other = partial(by_gauss_newton, *points, blocks)
+                report(f"{label}: gauss_newton", ratio(other, reference, 15))
+                printed = ratio(lambda fit=other: str(fit()), reference, 5)
+                report(f"{label}: gauss_newton, printed", printed)
             printed = ratio(lambda fit=fit: str(fit()), reference, 5)
             report(f"{label}: printed", printed, most=None if count <= 10 else 100)
             everyday += [printed] * (count <= 10)
