@@ -197,3 +197,16 @@ def test_long_work_shows_a_bar_on_a_terminal(is_terminal, monkeypatch):
     monkeypatch.setattr(_progress, "_DELAY", 0)
     m.tension()
     assert ("tension" in stream.getvalue()) == is_terminal
+
+
+def test_thin_bent_valley_takes_few_calls():
+    """Rosenbrock's valley has its minimum at (1, 1), however thin it is."""
+    calls = []
+
+    def pulls(a, b):
+        calls.append(1)
+        return [1e5 * (b - a**2), 100 * (1 - a), 0.1]
+
+    m = Minuit(DeratedCost(pulls, residuals=True), 0.5, 0.25).gauss_newton()
+    assert [*m.values] == approx([1, 1], abs=1e-3)
+    assert len(calls) < 400

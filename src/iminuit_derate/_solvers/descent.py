@@ -6,8 +6,7 @@ grades:
 
 1. After each trial step, Broyden's update corrects it by what the step has shown.
 2. When that no longer leads downhill, forward differences renew it, with a call for
-each
-   parameter. Only such a fresh Jacobian can say that the minimum is reached.
+   each parameter. Only such a fresh Jacobian can say that the minimum is reached.
 3. The accurate one is taken once, at the end, if the caller needs it.
 
 A rough model, or a cost function with its Hessians, is linearised in full at each step.
@@ -36,6 +35,7 @@ _MOST_RESTARTS = 4  # from an accurate Jacobian that promises more than the quic
 _KEPT_PROMISE = 0.25  # the part of the promised gain that a good step delivers
 _LEAST_KEPT = 1e-4  # and that any step must
 _WILD = 100  # a trial with so many times the χ² says nothing about the slopes here
+_CORRECTION = 0.1  # of a poor step: how far a second one may go to mend it
 _JITTER = 1.0  # a promised gain below this may be lost in roughness or curvature
 _ROUGH_STEPS = 3  # taken on the Jacobian's word, within that jitter
 
@@ -208,14 +208,33 @@ class _Search:
             self._radius = np.inf
         return self.chi2 < start
 
-    def _try(self, values: Floats, gain: float, learns: bool, is_fresh: bool) -> bool:
-        """Try a step, move there if it is lower, and return whether it kept its
-        promise.
+    def _back_in_the_valley(
+        self, values: Floats, prediction: Floats, length: float
+    ) -> Floats:
+        """Return the values after a short second step, with the same slopes.
+
+        A straight step leaves a bent valley. Without this, only tiny ones would gain.
         """
+        point = self.linear.point._replace(values=values)
+        there = borrowed(
+            self.problem, self.linear, point, prediction, self.linear.slopes
+        )
+        return trusted_step(there, self._scales, _CORRECTION * length)[0]
+
+    def _try(self, values: Floats, gain: float, learns: bool, is_fresh: bool) -> bool:
+        """Try a step, move there if it is lower, and return whether it was good."""
         linear = self.linear
         step = (values - self.values)[linear.point.free]
         length = float(np.linalg.norm(self._scales * step))
         chi2, prediction = self._trial(values)
+        is_poor = self.chi2 - chi2 < _KEPT_PROMISE * gain
+        if is_poor and learns and is_fresh and prediction is not None:
+            corrected = self._back_in_the_valley(values, prediction, length)
+            there = self._trial(corrected)
+            if there[0] < min(chi2, self.chi2):
+                values, (chi2, prediction) = corrected, there
+                step = (values - self.values)[linear.point.free]
+                length = float(np.linalg.norm(self._scales * step))
         kept = (self.chi2 - chi2) / gain
         is_tame = chi2 < _WILD * (abs(self.chi2) + 1)
         if kept > 1 - _KEPT_PROMISE:
