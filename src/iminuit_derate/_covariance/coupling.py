@@ -45,8 +45,7 @@ class Coupling:
         return square and not admissible.ties and not self.reweighted
 
     def loadings(self, directions: Floats) -> Floats:
-        """Return Tᵀ u: how far each variable moves the whitened data along directions
-        u.
+        """Return Tᵀ u: how far each variable moves the whitened data along u.
 
         `directions` is rows × k, and the result is variables × k.
         """

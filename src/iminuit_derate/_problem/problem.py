@@ -321,7 +321,7 @@ class Problem:
 
     # What the terms say together.
 
-    @property
+    @cached_property
     def follows_model(self) -> bool:
         """Whether some errors depend on the model, and are only frozen."""
         return any(term.follows_model for term in self.terms)

@@ -127,9 +127,7 @@ class Term(ABC):
 
     @abstractmethod
     def select(self, rows: Flags, values: Floats) -> Term:
-        """Return the term of only some rows, in whole blocks. `values` are near its
-        fit.
-        """
+        """Return the term of some whole blocks. `values` are near its fit."""
 
     def scaled(self, factor: float) -> Term:
         """Return the term whose χ² is smaller by the square of a factor."""
@@ -156,8 +154,7 @@ class Term(ABC):
 
     @abstractmethod
     def tested(self, rows: TestRows, parts: Floats) -> TestRows:
-        """Return its rows for a χ² test, given its rows in the linear fit and its
-        `parts`.
+        """Return its rows for a χ² test, from those in the linear fit and `parts`.
 
         For residuals these are the same. A block of costs gets as many as it has data
         points.
@@ -175,8 +172,7 @@ class Term(ABC):
 
     @abstractmethod
     def sources(self, components: list[str], blocks: list[str]) -> list[list[str]]:
-        """Return the names of its rows in the error budget, as a list for each
-        component.
+        """Return the names of its rows in the error budget, by component.
 
         A list has one name for the whole component, or one for each of its blocks.
         """

@@ -49,8 +49,7 @@ class Profile:
     scanned: list[int]  # among the free parameters
 
     def _pulls(self, offset: Floats) -> Floats:
-        """Return the shortest offset along the basis that moves the scanned parameters
-        so.
+        """Return the shortest move along the basis that gives this offset.
 
         Its square is the Δχ² of a linear model, and it leads to that model's profile.
         """
@@ -70,8 +69,7 @@ class Profile:
         return step
 
     def eased_rise(self, offset: Floats, there: ProfilePoint) -> tuple[float, float]:
-        """Return a Δχ² with the larger of the errors here and there, and a linear
-        model's.
+        """Return a Δχ² with the larger errors, and that of a linear model.
 
         Errors differ between the best fit and `there` only if they follow the model.
         For a scale error, this leads to Fieller's interval on the side where they grow.
@@ -168,8 +166,7 @@ class Profile:
         level: float,
         counted: Callable[[Floats, ProfilePoint], float] | None = None,
     ) -> Crossing:
-        """Return where Δχ² reaches `level`, along the ray from the best fit through
-        `guess`.
+        """Return where Δχ² reaches `level`, on the ray through `guess`.
 
         `guess` is an offset of the scanned parameters, such as the end of a parabolic
         interval. If `counted` is given, it says how much of the rise at an offset

@@ -83,9 +83,7 @@ class Factorisation(NamedTuple):
         return [points for points, _ in _merge(sets, len(moved))]
 
     def scaled(self, factor: float) -> Factorisation:
-        """Return all errors times a factor. Two sides keep their map, and so the best
-        fit.
-        """
+        """Return all errors times a factor. The best fit stays, also if lopsided."""
         wider = factorise(
             self.knowledge.scaled(np.full(len(self.knowledge.total), factor))
         )

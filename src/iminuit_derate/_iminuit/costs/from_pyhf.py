@@ -16,9 +16,7 @@ from ..._types import Floats
 def gaussian_constraints(
     model: Any, data: ArrayLike, names: str | Iterable[str]
 ) -> list[Prior]:
-    """Return the constraint of each named parameter, or of each bin of a named
-    modifier.
-    """
+    """Return the constraint of each named parameter, or each bin of a modifier."""
     config = getattr(model, "config", None)
     if config is None or not hasattr(config, "auxdata_order"):
         raise TypeError(f"model must be a pyhf.Model, not {type(model).__name__}.")

@@ -323,8 +323,7 @@ class Minuit(Scans):
         return new
 
     def scaled(self, factor: float | str | None = None) -> Minuit:
-        """Return a new fit with the same values, whose errors are all wider by a
-        factor.
+        """Return a new fit with the same values, and all errors wider by a factor.
 
         Use it if the data disagree. It multiplies the derated errors, in intervals,
         tests and the summary too. The goodness of fit and the tension stay those of the

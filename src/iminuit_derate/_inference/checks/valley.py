@@ -61,9 +61,7 @@ class Valley:
         return float(min(max(reach, lower), upper))
 
     def _probe(self, reach: float) -> tuple[Floats | None, float]:
-        """Return the prediction on the straight valley, and which part of its change
-        the linear model misses.
-        """
+        """Return the prediction on the straight valley, and how far it is bent."""
         step = reach * self._along
         if reach not in self._outputs:
             values = self.linear.point.moved(step)
