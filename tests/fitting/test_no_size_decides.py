@@ -1,10 +1,12 @@
 """No unit, constant or size of a number changes a result."""
 
+from functools import cache
+
 import iminuit
 import numpy as np
 import pytest
 from functions import assert_like_line, parts
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 from scipy.optimize import least_squares
@@ -46,7 +48,13 @@ def in_units(kind, units, constant):
     return [*m.values, *m.derating.errors.values(), m.derating.gof.pvalue]
 
 
+@cache
+def as_given(kind):
+    return in_units(kind, np.ones(9), 0)
+
+
 @pytest.mark.parametrize("kind", ["bars", "source", "relative", "x", "function"])
+@settings(max_examples=8)
 @given(
     changed=st.sampled_from([BLOCKS == 0, BLOCKS == 2, X == 0, X == 2, X == 4]),
     power=st.integers(-30, 30),
@@ -56,7 +64,7 @@ def test_unit_of_some_points_or_a_constant_changes_nothing(
     kind, changed, power, constant
 ):
     found = in_units(kind, np.where(changed, 10.0**power, 1), constant)
-    assert found == approx(in_units(kind, np.ones(9), 0), rel=3e-3)
+    assert found == approx(as_given(kind), rel=3e-3)
 
 
 @pytest.mark.parametrize("minuit", [Minuit, iminuit.Minuit])

@@ -22,6 +22,12 @@ ranges = st.lists(st.sampled_from(convex.KINDS[1:5]), min_size=1, max_size=2)
 few = settings(max_examples=12)
 
 
+# Random problems have data that ignore their errors, and ranges of any width.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:.*Peelle's puzzle", "ignore:.*the middle of the ranges is nearly singular"
+)
+
+
 def weights(assumed, jacobian):
     inverse = np.linalg.solve(assumed, jacobian)
     return np.linalg.solve(jacobian.T @ inverse, inverse.T)
