@@ -19,12 +19,10 @@ from .containers import (
     columns_of,
     conversion,
     heads_of,
-    in_order_of,
-    is_reordered,
     labels_of,
     mask_of,
     unit_of,
     unit_text,
-    warn_if_reordered,
 )
+from .labels import in_order_of, is_reordered, warn_if_reordered
 from .level import chi2_quantile, describe_level, sigmas_of, tail_probability

@@ -8,7 +8,8 @@ import numpy as np
 from .._linalg import renumber
 from .._scipy import scipy
 from .._types import Container, Floats, Indices, Sparse
-from .containers import Unit, columns_of, labels_of, read, unit_of, warn_if_reordered
+from .containers import Unit, columns_of, labels_of, read, unit_of
+from .labels import warn_if_reordered
 
 LOWER_AND_UPPER = "If these are lower and upper errors, pass Asymmetric(lower, upper)."
 

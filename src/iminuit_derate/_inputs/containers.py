@@ -3,7 +3,6 @@
 They are recognised by their attributes: pandas, polars, xarray, astropy and pint.
 """
 
-from collections import Counter
 from collections.abc import Collection, Hashable, Mapping
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -11,20 +10,19 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._types import Container, Flags, Floats
-from .._warnings import warn
 
 Unit: TypeAlias = Any  # of astropy or pint, or None
 Order: TypeAlias = Collection[Hashable] | None  # the labels of some entries, if any
 _PLAIN_TYPES = {float, int, np.float64}
 
 
-def _is_pandas(value: Container) -> bool:
+def is_pandas(value: Container) -> bool:
     return hasattr(value, "iloc") and hasattr(value, "to_numpy")
 
 
 def columns_of(value: Container) -> list[Container] | None:
     """Return the columns of a table, or None for anything else."""
-    if _is_pandas(value):
+    if is_pandas(value):
         is_frame = value.ndim == 2
         return [value.iloc[:, i] for i in range(value.shape[1])] if is_frame else None
     if hasattr(value, "get_columns"):
@@ -35,7 +33,7 @@ def columns_of(value: Container) -> list[Container] | None:
 
 def _content(value: Container) -> Container:
     """Return what a wrapper holds: the array inside, which may be a quantity."""
-    if _is_pandas(value) and value.ndim == 1:
+    if is_pandas(value) and value.ndim == 1:
         if hasattr(value.dtype, "units"):  # pint-pandas
             return value.array.quantity
         holds_quantities = value.dtype == object or hasattr(value.values, "unit")
@@ -61,7 +59,7 @@ def unit_of(value: Container) -> Unit:
     value = _content(value)
     if parts := _parts(value):
         return next((u for u in map(unit_of, parts) if u is not None), None)
-    if _is_pandas(value):  # any label is an attribute there
+    if is_pandas(value):  # any label is an attribute there
         return None
     unit = getattr(value, "units" if hasattr(value, "magnitude") else "unit", None)
     return unit if hasattr(unit, "to") or hasattr(unit, "dimensionality") else None
@@ -122,7 +120,7 @@ def conversion(unit: Unit, target: Unit, what: str, other: str = "y") -> float:
 
 def plain_array(value: Container) -> Container:
     """Return the entries of a container, without unit, mask or labels."""
-    if _is_pandas(value):
+    if is_pandas(value):
         return value.to_numpy(dtype=float, na_value=np.nan)
     if hasattr(value, "is_null"):  # polars
         return value.cast(float).to_numpy()
@@ -137,7 +135,7 @@ def mask_of(value: Container) -> Flags | None:
         return np.column_stack([none if mask is None else mask for mask in masks])
     if isinstance(value, np.ma.MaskedArray):
         return np.ma.getmaskarray(value)
-    if _is_pandas(value):
+    if is_pandas(value):
         return None
     if hasattr(value, "unmasked"):  # astropy
         return np.asarray(value.mask)
@@ -148,30 +146,12 @@ def mask_of(value: Container) -> Flags | None:
 
 def labels_of(value: Container, axis: int = 0) -> Order:
     """Return the labels along an axis of a pandas or xarray container, if any."""
-    if _is_pandas(value):
+    if is_pandas(value):
         return value.axes[axis].to_numpy() if axis < value.ndim else None
     if hasattr(value, "indexes") and axis < getattr(value, "ndim", 0):
         index = value.indexes.get(value.dims[axis])
         return None if index is None else index.to_numpy()
     return None
-
-
-def is_reordered(first: Order, second: Order) -> bool:
-    """Return whether two sequences hold the same labels, but in another order."""
-    if first is None or second is None or len(first) != len(second):
-        return False
-    a, b = (np.fromiter(labels, object).tolist() for labels in (first, second))
-    return a != b and Counter(a) == Counter(b)
-
-
-def warn_if_reordered(labels: Order, what: str, expected: Order, other: str) -> None:
-    """Warn about labelled input that position and label would match differently."""
-    if is_reordered(labels, expected):
-        warn(
-            f"{what} has the labels of {other} in another order, but is read by "
-            f"position. Put it into the order of {other}, as with .loc[labels], or "
-            "pass plain arrays to confirm."
-        )
 
 
 def heads_of(value: Container) -> list[Hashable] | None:
@@ -180,19 +160,3 @@ def heads_of(value: Container) -> list[Hashable] | None:
         return None
     names: Container = getattr(value, "columns", value)  # xarray lists them itself
     return list(names)
-
-
-def in_order_of(value: Container, labels: Order) -> Container:
-    """Return a container whose entries have these labels, sorted as they are."""
-    for axis in 0, 1:
-        own = labels_of(value, axis)
-        if own is not None and labels is not None and is_reordered(own, labels):
-            place = {label: i for i, label in enumerate(own)}
-            index = [place[label] for label in labels]
-            is_pandas = _is_pandas(value)
-            value = (
-                value.take(index, axis)
-                if is_pandas
-                else value[{value.dims[axis]: index}]
-            )
-    return value
