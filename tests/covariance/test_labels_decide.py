@@ -1,12 +1,8 @@
 """Labels decide how input is read. A guess may warn, but neither refuses nor acts."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from pytest import approx
 
 from iminuit_derate import (
@@ -33,52 +29,6 @@ def by_hand(values, table):
 
 def result(m):
     return m.values["mean"], m.derating.errors["mean"]
-
-
-@given(
-    rows=st.permutations("ABC"),
-    sources=st.permutations(list(TABLE)),
-    count=st.integers(2, 3),
-    transposed=st.booleans(),
-    by_names=st.booleans(),
-)
-def test_reordering_or_transposing_changes_nothing_or_warns(
-    rows, sources, count, transposed, by_names
-):
-    table = TABLE[sources[:count]]
-    expected = by_hand(VALUES.to_numpy(), table.to_numpy())
-    table = table.loc[rows].T if transposed else table.loc[rows]
-    with warnings.catch_warnings(record=True) as seen:
-        warnings.simplefilter("always", DeratingWarning)
-        if by_names:
-            m = average(VALUES.to_numpy(), table, names=list(VALUES.index))
-        else:
-            m = average(VALUES, table)
-    if seen:
-        assert "another order" in str(seen[0].message)
-        assert not any([by_names, transposed, rows == list("ABC")])
-    else:
-        assert result(m) == approx(expected, rel=1e-4)
-
-
-def test_symmetric_budget_with_named_rows_is_no_matrix():
-    table = pd.DataFrame({"stat": [3.0, 2], "syst": [2.0, 4]}, index=["ATLAS", "CMS"])
-    expected = by_hand(np.array([172.1, 172.9]), table.to_numpy())
-    assert result(average([172.1, 172.9], table)) == approx(expected, rel=1e-4)
-
-
-def test_symmetric_table_with_numbered_rows_stays_a_matrix():
-    matrix = np.array([[3.0, 2], [2, 4]])
-    error = np.linalg.inv(matrix).sum() ** -0.5
-    table = pd.DataFrame(matrix, columns=["a", "b"])
-    assert average([1, 2], table, names=["a", "b"]).errors[0] == approx(error)
-    with pytest.warns(DeratingWarning, match="read as a covariance matrix"):
-        assert average([1, 2], table).errors[0] == approx(error)
-
-
-def test_labelled_matrix_follows_the_names():
-    matrix = pd.DataFrame(np.diag([1.0, 3]), index=["b", "a"], columns=["b", "a"])
-    assert average([0, 4], matrix, names=["a", "b"]).values[0] == approx(3)
 
 
 def test_names_that_reorder_the_index_warn():

@@ -45,6 +45,7 @@ from .declared import (
     is_by_name,
     known_errors,
     of_table,
+    order_of,
     per_block,
     without_model,
 )

@@ -24,5 +24,16 @@ from .containers import (
     unit_of,
     unit_text,
 )
-from .labels import in_order_of, is_reordered, warn_if_reordered
+from .labels import (
+    are_names,
+    are_words,
+    column_labels,
+    in_order_of,
+    is_default_index,
+    most_telling,
+    name_sources,
+    places,
+    point_labels,
+    warn_if_reordered,
+)
 from .level import chi2_quantile, describe_level, sigmas_of, tail_probability

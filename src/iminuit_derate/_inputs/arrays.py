@@ -8,8 +8,9 @@ import numpy as np
 from .._linalg import renumber
 from .._scipy import scipy
 from .._types import Container, Floats, Indices, Sparse
-from .containers import Unit, columns_of, labels_of, read, unit_of
-from .labels import warn_if_reordered
+from .._warnings import warn
+from .containers import Order, Unit, columns_of, labels_of, read, unit_of
+from .labels import are_names, column_labels, name_sources, places, warn_if_reordered
 
 LOWER_AND_UPPER = "If these are lower and upper errors, pass Asymmetric(lower, upper)."
 
@@ -57,8 +58,7 @@ def as_errors(value: Container) -> Floats | Sparse:
     else:
         error = as_floats(value, "The errors")
     if error.ndim == 2:
-        rows, columns = labels_of(value), labels_of(value, 1)
-        warn_if_reordered(columns, "The matrix, along its columns,", rows, "its rows")
+        _check_axes(labels_of(value), column_labels(value), error.shape)
     if columns_of(value) and error.shape[1] == 1:
         error = error[:, 0]
     if error.ndim == 2 and 2 in error.shape and max(error.shape) > 2:
@@ -68,6 +68,18 @@ def as_errors(value: Container) -> Floats | Sparse:
     if 0 in error.shape:
         raise ValueError(f"The errors are empty. {advice}")
     return error
+
+
+def _check_axes(rows: Order, columns: Order, shape: tuple[int, ...]) -> None:
+    """Warn about a square table whose labels are not those of a covariance matrix."""
+    warn_if_reordered(columns, "The matrix, along its columns,", rows, "its rows")
+    is_budget = are_names(rows) and name_sources(columns) and not places(rows, columns)
+    if is_budget and shape[0] == shape[1] > 1:
+        warn(
+            "The errors are read as a covariance matrix, though their columns are "
+            "named like sources. If they are sources, add a Covariance for each. To "
+            "confirm the matrix, pass a plain array."
+        )
 
 
 def is_sparse(value: Container) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inputs import as_counts, as_numbers
+from .._inputs import as_counts, as_numbers, labels_of, warn_if_reordered
 from .._scipy import scipy
 from .._types import Floats, Function, Indices
 from .chi2 import log_cdf, log_pdf, solve_increasing
@@ -55,6 +55,8 @@ def combine_tests(
     CombinedTest
     """
     values = np.atleast_1d(as_numbers(chi2, "chi2"))
+    blocks = labels_of(chi2, values.ndim - 1)
+    warn_if_reordered(labels_of(ndof), "ndof", blocks, "chi2")
     counts = as_counts(ndof, "ndof")
     if np.ndim(ndof) == 0:
         counts = np.full(values.shape[-1], counts[0])

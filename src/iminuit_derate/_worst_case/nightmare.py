@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike
 from .._covariance import Coupling, Covariance, factorise, without_model
 from .._facade import Facade
 from .._formatting import Displayed, TextTable
-from .._inputs import as_floats, describe_level, tail_probability
+from .._inputs import (
+    as_floats,
+    describe_level,
+    labels_of,
+    tail_probability,
+    warn_if_reordered,
+)
 from .._linalg import orthonormal_basis
 from .._types import Floats
 from .common import Space
@@ -132,6 +138,7 @@ def find_nightmare(
     if space not in ("parameters", "residuals"):
         raise ValueError(f"Unknown space {space!r}. Use 'parameters' or 'residuals'.")
     errors = without_model(covariance)
+    warn_if_reordered(labels_of(jacobian), "jacobian", errors.order, "the covariance")
     matrix = None if jacobian is None else _checked(jacobian)
     size = errors.size if matrix is None else len(matrix)
     if size is None:

@@ -15,6 +15,7 @@ from .covariance import (
     as_covariance,
     exactly,
     of_table,
+    order_of,
     without_model,
 )
 from .declaration import Addend, Declaration, check_size

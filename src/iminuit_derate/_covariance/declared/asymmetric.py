@@ -16,6 +16,8 @@ from ..._inputs import (
     error_unit,
     labels_of,
     mask_of,
+    most_telling,
+    point_labels,
     unit_of,
     warn_if_reordered,
 )
@@ -71,7 +73,7 @@ class Asymmetric:
         warn_if_reordered(labels_of(minus), "minus", labels_of(plus), "plus")
         self.minus, self.plus = (a.copy() for a in np.broadcast_arrays(down, up))
         self.rule = rule
-        self.order = labels_of(plus)
+        self.order = most_telling([labels_of(plus), labels_of(minus)])
         self.missing = np.zeros(self.plus.shape, bool)
         for mask in map(mask_of, (minus, plus)):
             self.missing |= mask is not None and mask
@@ -106,4 +108,4 @@ def read_errors(value: Container, is_shift: bool = False) -> GivenErrors:
     if is_shift:
         return GivenErrors(as_floats(value, "shift"), unit_of(value), labels_of(value))
     errors = as_errors(value)
-    return GivenErrors(errors, error_unit(value, errors), labels_of(value))
+    return GivenErrors(errors, error_unit(value, errors), point_labels(value))

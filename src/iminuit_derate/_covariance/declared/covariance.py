@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._facade import Facade, internal
-from ..._inputs import Order, labels_of, warn_if_reordered
+from ..._inputs import Order, labels_of, point_labels, warn_if_reordered
 from ..._types import Container, LabelsLike
 from .asymmetric import Asymmetric, GivenErrors, read_errors
 from .declaration import Addend, Declaration
@@ -291,6 +291,13 @@ def without_model(errors: Covariance | ArrayLike) -> Declaration:
             "the prediction."
         )
     return declaration
+
+
+def order_of(errors: Container) -> Order:
+    """Return the labels of the points, from errors in any form."""
+    if isinstance(errors, Covariance):
+        return internal(errors).order
+    return errors.order if isinstance(errors, Asymmetric) else point_labels(errors)
 
 
 def of_table(errors: Covariance, table: int) -> Covariance:

@@ -12,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..._inputs import Labels, Order, Unit, conversion
+from ..._inputs import Labels, Order, Unit, conversion, most_telling
 from .component import Component
 from .knowledge import DEFAULT_THRESHOLD, Knowledge
 
@@ -76,7 +76,7 @@ class Declaration:
     @property
     def order(self) -> Order:
         """The labels of the points, from the first addend that has some."""
-        return next((a.order for a in self.addends if a.order is not None), None)
+        return most_telling([addend.order for addend in self.addends])
 
     def changed(self, **fields: Any) -> Declaration:
         """Return the same, with these fields of every component replaced."""

@@ -15,6 +15,7 @@ from ..._inputs import (
     is_one_label,
     is_sparse,
     labels_of,
+    most_telling,
     warn_if_reordered,
 )
 from ..._types import Container, Floats, LabelsLike, Sparse
@@ -91,11 +92,11 @@ def _point_groups(
 
 
 def common_order(inputs: Mapping[str, Order]) -> Order:
-    """Return the first labels that any input has, and warn if another reorders them."""
+    """Return the labels that the inputs have, and warn if one reorders them."""
     labelled = [(what, order) for what, order in inputs.items() if order is not None]
     for (other, expected), (what, order) in combinations(labelled, 2):
         warn_if_reordered(order, what, expected, other)
-    return labelled[0][1] if labelled else None
+    return most_telling(inputs.values())
 
 
 def warn_if_nothing_between(addend: Addend, what: str) -> None:

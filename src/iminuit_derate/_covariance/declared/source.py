@@ -1,6 +1,6 @@
 """Turn one systematic effect, and the range of its correlations, into a `Component`."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence, Sized
 from dataclasses import replace
 
 import numpy as np
@@ -11,10 +11,14 @@ from ..._inputs import (
     LOWER_AND_UPPER,
     Labels,
     Order,
+    are_names,
     as_labels,
     as_numbers,
+    column_labels,
+    in_order_of,
     is_one_label,
     labels_of,
+    most_telling,
     warn_if_reordered,
 )
 from ..._linalg import connected
@@ -33,6 +37,9 @@ _SHOWN_NAMES = 3  # of blocks that are one
 
 def by_point(shift: Container, blocks: Container) -> Container:
     """Return a shift for each point, if it is given by block."""
+    if are_names(labels_of(shift)) and isinstance(blocks, Sized):
+        names = as_labels(blocks, len(shift), "blocks").names
+        return in_order_of(shift, "shift", names, "the blocks")
     if not isinstance(shift, Mapping):
         return shift
     if blocks is None or is_one_label(blocks):
@@ -134,12 +141,13 @@ def _ends(correlation: Correlation) -> tuple[Floats, Floats, Order]:
                 "between -1 and 1. Divide percentages by 100."
             )
     _check_diagonal(high, is_range=ends[0] is not ends[1])
-    axes = [labels_of(end, axis) for end in ends for axis in (0, 1)]
+    axes = [labels(end) for end in ends for labels in (labels_of, column_labels)]
     labelled = [labels for labels in axes if labels is not None]
-    for labels in labelled[1:]:
-        warn_if_reordered(labels, "One axis of correlation", labelled[0], "the first")
+    order = most_telling(labelled)
+    for labels in labelled:
+        warn_if_reordered(labels, "One axis of correlation", order, "another")
     low, high = np.broadcast_arrays(np.clip(low, -1, 1), np.clip(high, -1, 1))
-    return low, high, labelled[0] if labelled else None
+    return low, high, order
 
 
 def _check_diagonal(high: Floats, is_range: bool) -> None:

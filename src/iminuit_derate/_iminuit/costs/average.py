@@ -8,7 +8,7 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._covariance import Covariance, Errors
+from ..._covariance import Asymmetric, Covariance, Errors, order_of
 from ..._facade import internal
 from ..._formatting import listed
 from ..._inputs import (
@@ -25,7 +25,8 @@ from ..data import Call, Constants, Dataset, as_y
 from ..minimum import migrad_and_hesse
 from ..minuit import Minuit
 from .least_squares import DeratedLeastSquares
-from .spreadsheet import from_columns, input_names, source_columns
+from .spreadsheet import from_columns, input_names
+from .table_layout import by_source
 
 
 def direct_cost(
@@ -60,7 +61,8 @@ def average(
         As ``yerror`` of `DeratedLeastSquares`, or a table with a column for each source
         of error. Each column is then read as ``Covariance(column, blocks, groups)``. If
         the columns are named as the values, each row is a source. A table whose rows
-        and columns have the same labels is a covariance matrix.
+        and columns have the same labels is a covariance matrix. A square table gets a
+        warning if its labels do not say which of these it is.
     names : array-like of labels, optional
         A name for each value, for tables and plots. By default the index of a pandas
         Series, unless that only counts.
@@ -77,11 +79,12 @@ def average(
     size = len(as_y(values))
     inputs = input_names(names, values, size)
     index = labels_of(values)
+    errors = by_source(errors, [index, inputs])
     if inputs and (index is None or set(index) != set(inputs)):  # only names label them
         errors = _by_name(errors, inputs)
-        quantities, blocks, groups = (
-            in_order_of(own, inputs) for own in (quantities, blocks, groups)
-        )
+        quantities = in_order_of(quantities, "quantities", inputs, "names")
+        blocks = in_order_of(blocks, "blocks", inputs, "names")
+        groups = in_order_of(groups, "groups", inputs, "names")
     labels = as_labels("mean" if quantities is None else quantities, size, "quantities")
     warn_if_reordered(labels_of(quantities), "quantities", labels_of(values), "values")
     if len(set(map(str, labels.names))) < len(labels.names):
@@ -90,8 +93,8 @@ def average(
             "each a name of its own."
         )
 
-    if (columns := source_columns(errors, inputs)) is not None:
-        errors = from_columns(columns, inputs, blocks, groups, mask_of(values))
+    if isinstance(errors, Mapping):
+        errors = from_columns(errors, inputs, blocks, groups, mask_of(values))
         blocks = groups = None
     cost = direct_cost(
         values,
@@ -114,12 +117,13 @@ def average(
 
 
 def _by_name(errors: Container, names: list[Hashable]) -> Container:
-    """Return labelled errors in the order of the names."""
+    """Return labelled errors in the order of the names, or warn that they are not."""
     if isinstance(errors, Mapping):
-        return {head: in_order_of(own, names) for head, own in errors.items()}
-    if isinstance(errors, Covariance):
-        warn_if_reordered(internal(errors).order, "errors", names, "names")
-    return in_order_of(errors, names)
+        return {head: _by_name(column, names) for head, column in errors.items()}
+    if isinstance(errors, Covariance | Asymmetric):
+        warn_if_reordered(order_of(errors), "errors", names, "names")
+        return errors
+    return in_order_of(errors, "errors", names, "names")
 
 
 def _solution(data: Dataset, labels: Labels) -> tuple[Floats, Floats]:

@@ -21,6 +21,7 @@ from ..._covariance import (
     as_covariance,
     exactly,
     factorise,
+    order_of,
 )
 from ..._facade import internal
 from ..._formatting import listed, pyplot
@@ -80,8 +81,7 @@ class DeratedConstraint(FittableCost, Cost):
         if not self._names or not is_text or len(set(self._names)) < len(self._names):
             raise ValueError(f"args={self._names!r} must name each parameter once.")
         self._name = name or f"constraint on {', '.join(self._names)}"
-        for what, given in (("value", value), ("error", error)):
-            warn_if_reordered(labels_of(given), what, self._names, "args")
+        warn_if_reordered(order_of(error), "error", self._names, "args")
         self._inner = Constraint(
             self._values(value), self._errors(error, correlation, name)
         )
@@ -124,6 +124,7 @@ class DeratedConstraint(FittableCost, Cost):
         return constraint
 
     def _values(self, value: ArrayLike) -> Floats:
+        warn_if_reordered(labels_of(value), "value", self._names, "args")
         values = as_floats(value, "value")
         if (
             values.shape not in ((), (len(self._names),))
@@ -152,8 +153,12 @@ class DeratedConstraint(FittableCost, Cost):
             # As a source, a negative error would be a shift the other way.
             bars = internal(Covariance(error)).knowledge(len(names), "args", None)
             _rank_deficit(bars.named(names))
+            # By position, as the values are.
+            shift = (
+                error if isinstance(error, Asymmetric) else as_floats(error, "error")
+            )
             error = Covariance.source(
-                error, names, correlation=correlation, name=self._name
+                shift, names, correlation=correlation, name=self._name
             )
         elif not isinstance(error, Covariance):
             error = Covariance(error)

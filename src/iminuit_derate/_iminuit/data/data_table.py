@@ -16,6 +16,7 @@ from ..._covariance import (
     Knowledge,
     factorise,
     from_errors,
+    order_of,
 )
 from ..._facade import internal
 from ..._inputs import (
@@ -120,6 +121,7 @@ class DataTable:
         size = len(self.rows)
         plain = False
         has_own_blocks = isinstance(value, Covariance)
+        warn_if_reordered(order_of(value), "yerror", self.order, "y")
         missing: Container = value
         if isinstance(value, Asymmetric):
             missing = np.ma.array(value.plus, mask=value.missing)
@@ -131,10 +133,8 @@ class DataTable:
             value = Covariance(value, *self._labels)
         if isinstance(value, Covariance):
             knowledge = internal(value).knowledge(size, "y", self.unit)
-            warn_if_reordered(internal(value).order, "yerror", self.order, "y")
         else:
             error = as_error_array(value, size, self.unit)
-            self._check_order(value, "yerror")
             if error.ndim == 1:
                 self._check_unit_text(value, "yerror")
             plain = error.ndim == 1 and self.is_plain
@@ -153,12 +153,10 @@ class DataTable:
 
     def set_x_errors(self, value: Container) -> None:
         """Replace the errors of the coordinates."""
-        self._check_order(value, "xerror")
         size, columns = self.rows.shape
         errors = read_x_errors(value, columns - 2, size, self._x_names)
         for own in errors.given:
-            if isinstance(own, Covariance):
-                warn_if_reordered(internal(own).order, "xerror", self.order, "y")
+            warn_if_reordered(order_of(own), "xerror", self.order, "y")
         self._set_knowledge(self._of_y, errors)
         self.set_mask(self._chosen)
         self._tell_of_new_errors()

@@ -9,7 +9,7 @@ import numpy as np
 from iminuit.cost import Constant, Cost, CostSum
 
 from ..._covariance import DefaultName, ErrorBars, Knowledge, distinct
-from ..._inputs import Labels, is_one_label
+from ..._inputs import Labels, in_order_of, is_one_label
 from ..._problem import Inconsistent, Inherited, Wall
 from ..._types import Container, Floats, Indices, LabelsLike
 from ..._warnings import warn
@@ -88,13 +88,15 @@ class FunctionReader:
 
     def _label(self, labels: list[Hashable]) -> None:
         self.labels = labels
-        self.blocks = blocks_of(self.given.blocks, labels)
+        blocks = in_order_of(self.given.blocks, "blocks", labels, "the entries")
+        groups = in_order_of(self.given.groups, "groups", labels, "the entries")
+        self.blocks = blocks_of(blocks, labels)
         count = len(self.blocks.names)
         part = ErrorBars(
             sigma=np.ones(count),
             points=np.arange(count),
             blocks=Labels(np.arange(count), self.blocks.names),
-            groups=groups_of(self.given.groups, self.blocks),
+            groups=groups_of(groups, self.blocks),
             known=self.given.known,
         )
         self.knowledge = Knowledge((part,))

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..._covariance import block_chi2
 from ..._facade import Facade
 from ..._inference import REJECTED
-from ..._inputs import as_floats
+from ..._inputs import as_floats, in_order_of
 from ..._problem import Problem
 from ..._solvers import frozen_at
 from ..._statistics import CombinedTest, Statistic, combine_tests
@@ -86,6 +86,7 @@ class CostShell(Facade[CostData]):
                     f"values names {list(values)}, but the parameters are {names}."
                 )
             values = [values[name] for name in names]
+        values = in_order_of(values, "values", names, "the parameters")
         vector = as_floats(values, "values")
         is_array = len(names) == 1 and (vector.size > 1 or vector.ndim > 1)
         if names and not is_array and vector.size != len(names):

@@ -18,7 +18,15 @@ from ..._covariance import (
     partition,
 )
 from ..._facade import internal
-from ..._inputs import Labels, Unit, columns_of, heads_of, is_reordered, labels_of
+from ..._inputs import (
+    Labels,
+    Unit,
+    columns_of,
+    heads_of,
+    labels_of,
+    places,
+    warn_if_reordered,
+)
 from ..._types import Container, Flags
 from .columns import masked_points
 
@@ -69,8 +77,9 @@ def _by_coordinate(
             "each, and None for an exact one."
         )
     heads = heads_of(value) or labels_of(value)
-    if heads is not None and is_reordered(heads, names):
-        return [given[[*heads].index(name)] for name in names]
+    if (index := places(heads, names)) is not None:
+        return [given[i] for i in index]
+    warn_if_reordered(heads, "xerror", names, "the columns of x")
     return given
 
 
