@@ -46,6 +46,7 @@ def test_names_that_reorder_the_index_warn():
         (("sysUp", "sysDown"), "Asymmetric"),
         (("stat", "lumi [%]"), "percentages"),
         (("stat", "Total"), "total of the others"),
+        (("stat", "combined error"), "total of the others"),
     ],
 )
 def test_heading_with_another_reading_warns_and_changes_nothing(heads, message):

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._formatting import listed
+from .._inputs import TOTAL
 from .._types import Floats
 
 Shifts: TypeAlias = Mapping[str, Floats]  # each label's shifts
@@ -20,9 +21,6 @@ _MOST_COMPARED = 200  # labels that lack some rows; all their pairs are compared
 _SIMILAR = 0.7  # the part of two labels' letters that agree, if they are one misspelt
 _SAME_TOTAL = 0.1  # a named total may differ so much from the sum, by rounding
 _SAME_UNNAMED = 0.02  # and any other label so much, in every row
-_TOTAL = re.compile(
-    r"(?<![a-z])(tot|total|overall|combined|sum)(?![a-z])", re.IGNORECASE
-)
 _FILLERS = re.compile(r"uncertainty|uncertainties|unc|errors?|err|exp|experimental")
 _SIDE = re.compile(r"(up|plus|\+)|(down|dn|minus|-)")
 _SIDED = re.compile(rf"(.*?)[\W_]*(?:{_SIDE.pattern})\W*|(?:{_SIDE.pattern})[\W_]+(.*)")
@@ -110,20 +108,20 @@ def _matching(errors: Shifts, pattern: str, table: str) -> list[str]:
 def totals(errors: Shifts) -> Iterator[str]:
     """Yield a message on each label that seems to be the total of others."""
     squares = {label: shift**2 for label, shift in errors.items() if shift.any()}
-    parts = [label for label in squares if not _TOTAL.search(label)]
+    parts = [label for label in squares if not TOTAL.search(label)]
     systematic = [label for label in parts if "stat" not in label.casefold()]
     sums = [
         (set(own), sum(squares[label] for label in own))
         for own in (parts, systematic, [*squares])
     ]
     for label, square in squares.items():
-        is_named = _TOTAL.search(label) is not None
+        is_named = TOTAL.search(label) is not None
         used = square > 0
         # One that is called just "total" holds any other, whatever their sizes.
         is_total = (
             is_named
             and len(squares) > 1
-            and bool(_TOTAL.fullmatch(_FILLERS.sub("", _letters(label))))
+            and bool(TOTAL.fullmatch(_FILLERS.sub("", _letters(label))))
         )
         for own, total in sums:
             others = np.maximum(total - square * (label in own), 0)

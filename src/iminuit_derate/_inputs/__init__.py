@@ -25,6 +25,7 @@ from .containers import (
     unit_text,
 )
 from .labels import (
+    TOTAL,
     are_names,
     are_words,
     column_labels,

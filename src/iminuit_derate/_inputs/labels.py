@@ -22,6 +22,9 @@ from .._warnings import warn
 from .containers import Order, heads_of, is_pandas, labels_of
 
 _LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
+TOTAL = re.compile(
+    r"(?<![a-z])(tot|total|overall|combined|sum)(?![a-z])", re.IGNORECASE
+)
 _STATISTICAL = re.compile(r"(?<![a-z])stat(s|istics|istical)?(?![a-z])", re.IGNORECASE)
 
 

@@ -10,6 +10,7 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from ..._inputs import TOTAL
 from ..._types import Floats
 from ..._warnings import warn
 
@@ -26,7 +27,6 @@ _SIDES = {  # patterns for the upper side, and what the lower one has in their p
     "p$": ("m", "n"),
 }
 _FRACTION = re.compile(r"%|(?<![a-z])(percent|pct|rel|relative)(?![a-z])", re.I)
-_TOTAL = re.compile(r"(?<![a-z])tot(al)?(?![a-z])", re.I)
 
 
 def warn_of_other_readings(sizes: Mapping[str, Floats]) -> None:
@@ -69,9 +69,7 @@ def _total(sizes: Mapping[str, Floats]) -> str | None:
     can_tell = np.count_nonzero(table.any(1)) > 2 and table.shape[1] > 1
     for i, head in enumerate(sizes if len(sizes) > 1 else ()):
         others = np.hypot.reduce(np.delete(table, i, axis=0))
-        is_named = (
-            _TOTAL.search(head) and not (table[i] < (1 - _ROUNDED) * others).any()
-        )
+        is_named = TOTAL.search(head) and not (table[i] < (1 - _ROUNDED) * others).any()
         adds_up = np.allclose(table[i], others, rtol=_ROUNDED, atol=0, equal_nan=True)
         if is_named or (can_tell and adds_up):
             return head
