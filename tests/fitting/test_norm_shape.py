@@ -77,6 +77,33 @@ def test_cure_combines_with_the_other_fits():
     assert run_toys(m, 20, seed=1) is not None
 
 
+def test_high_significance_of_a_larger_total_says_what_it_may_be_worth():
+    """Three errors above the data, a scale error has grown by three times its part."""
+    m = DeratedLeastSquares(X, Y, MATRIX, ramp, blocks="all", norm_shape=True).fit(9)
+    value, error, _ = by_hand(np.ones(6))
+    fieller = 3 / (1 + 3 * error / value)
+    message = f"3.0σ may be only {fieller:.1f}σ"
+    with pytest.warns(DeratingWarning, match=message):
+        assert message in m.test(a=value + 3 * error).doubts[0]
+    with pytest.warns(DeratingWarning, match=message):
+        m.minos(cl=3)
+    assert not m.test(a=value - 3 * error).doubts
+    assert m.minos(cl=2).merrors["a"].upper == approx(2 * error, rel=1e-2)
+
+
+def test_shape_is_not_doubted_for_the_error_of_the_total():
+    def tilted(x, a, tilt):
+        return a * (1 + x) * (1 + tilt * (x - 10 / 3))
+
+    cost = DeratedLeastSquares(X, Y, MATRIX, tilted, blocks="all", norm_shape=True)
+    m = cost.fit(10, 0)
+    flat = m.test(tilt=0)
+    assert flat.sigmas > 4
+    assert not flat.doubts
+    with pytest.warns(DeratingWarning, match="where the prediction is larger"):
+        m.mncontour("a", "tilt", cl=0.99, size=12)
+
+
 def test_masked_points_count_in_no_total():
     keep = X != 2
     masked = DeratedLeastSquares(X, Y, MATRIX, ramp, blocks="all", norm_shape=True)

@@ -21,6 +21,7 @@ from .checks import (
     check_signs,
     degeneracies,
     doubts_about_test,
+    growing_totals,
     near_limit,
     warn_if_lopsided,
 )

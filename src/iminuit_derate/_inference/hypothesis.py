@@ -28,7 +28,7 @@ from .._statistics import Spectrum, tail
 from .._types import Floats
 from .._worst_case import Space, TailProbability, covariance_bound, search_in
 from .assessment import Assessment
-from .checks import beyond_a_summary
+from .checks import beyond_a_summary, growing_totals
 from .far_end import FarEnd
 from .near_limits import any_direction_bound, spaces_at_limits
 
@@ -165,6 +165,7 @@ def judge(
             "elsewhere. Fix that parameter, or find the global significance with toys."
         )
     doubts += map(str, beyond_a_summary(fit.problem, test.sigmas))
+    doubts += map(str, growing_totals(fit, list(values), [offsets], test.sigmas))
     notes = (scale_in_words(fit.problem.scale),) if fit.problem.scale != 1 else ()
     return replace(test, doubts=tuple(doubts), _notes=notes)
 

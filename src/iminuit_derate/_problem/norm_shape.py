@@ -103,6 +103,12 @@ class NormShape(Residuals):
     def real(self, prediction: Floats, slopes: Floats) -> tuple[Floats, Floats]:
         return self.totals.real(prediction, slopes)
 
+    def discounted(self, prediction: Floats, change: Floats) -> Floats:
+        # If the model is true, the error of a total is k times the published one.
+        k = np.maximum(self.totals.ratio(prediction + change), 1)
+        of_totals = self.totals.ratio(change) * self.observed
+        return change - (1 - 1 / k) * of_totals
+
     def assumptions(self, is_tested: bool) -> list[str]:
         return [
             "The total and the shape of each data set are compared separately, which "

@@ -148,6 +148,13 @@ class Term(ABC):
         """
         return prediction, slopes
 
+    def discounted(self, prediction: Floats, change: Floats) -> Floats:
+        """Return what a change of the prediction is worth against errors that grow too.
+
+        Only a `NormShape` keeps errors fixed that it knows to be fractions.
+        """
+        return change
+
     @abstractmethod
     def why_untested(self, parts: Floats) -> str | None:
         """Return the reason if, with these `parts`, it has no χ² test."""

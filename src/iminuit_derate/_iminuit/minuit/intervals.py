@@ -6,7 +6,7 @@ import numpy as np
 from iminuit.util import MError
 
 from ..._formatting import listed
-from ..._inference import Assessment, FarEnd, beyond_a_summary
+from ..._inference import Assessment, FarEnd, beyond_a_summary, growing_totals
 from ..._inputs import chi2_quantile, sigmas_of, tail_probability
 from ..._linalg import unit_columns
 from ..._solvers import Crossing, Profile, ProfilePoint, trace_contour
@@ -68,8 +68,11 @@ def warn_if_short(
         return
     offsets, at_limit = _offsets(far_end.profile, points)
     offsets = offsets[~at_limit]
+    offsets = offsets[:: len(offsets) // _VIEWED_POINTS + 1]
+    for doubt in growing_totals(fit, names, offsets, sigmas_of(cl)):
+        warn(doubt)
     least = 1.0
-    for offset in offsets[:: len(offsets) // _VIEWED_POINTS + 1]:
+    for offset in offsets:
         # The ratio hardly depends on the other parameters, so they are not profiled.
         values = fit.linear.point.moved(far_end.profile.along_valley(offset))
         there = ProfilePoint(far_end.profile.parabolic_rise(offset), True, values)

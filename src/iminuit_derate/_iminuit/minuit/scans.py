@@ -11,7 +11,7 @@ import iminuit
 import numpy as np
 
 from ..._formatting import pyplot
-from ..._inference import EQUAL, Assessment, beyond_a_summary
+from ..._inference import EQUAL, Assessment, beyond_a_summary, growing_totals
 from ..._inputs import chi2_quantile, sigmas_of, tail_probability
 from ..._output import note_interval
 from ..._scipy import scipy
@@ -93,6 +93,9 @@ class Scans(iminuit.Minuit):
                         interval = self.merrors.pop(name, None)
             found = checked_interval(fit, name, factor, level, interval)
             self.merrors[name] = found
+            ends = np.array([[found.lower], [found.upper]])
+            for doubt in growing_totals(fit, [name], ends, sigmas_of(level)):
+                warn(doubt)
             state_of(self).minos_levels[name] = level
             if derating := state_of(self).derating:
                 note_interval(derating, found, level, factor)

@@ -8,6 +8,7 @@ from .curvature import check_bounded, check_signs
 from .double_counting import priors_of
 from .gaussian import beyond_a_summary, not_gaussian, warn_if_lopsided
 from .goodness import REJECTED_FIT, doubts_about_test
+from .growing_totals import growing_totals
 from .limits import near_limit
 from .run import assess, quiet_doubts
 from .undetermined import degeneracies

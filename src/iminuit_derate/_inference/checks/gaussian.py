@@ -16,7 +16,9 @@ from .valley import Valley
 
 _REACH = 3  # worst-case errors, out to which a summary should be a Gaussian
 _TOLERANCE = 0.9  # the least part of that significance that the fit itself must give
-_TRUSTED_SIGMAS = 2  # a summary that is no Gaussian serves up to here
+TRUSTED_SIGMAS = (
+    2.002  # what is only roughly a Gaussian serves up to 2σ, with round-off
+)
 _LOPSIDED = 0.8  # the least for one error of a derived quantity
 
 
@@ -59,13 +61,13 @@ def _holds(fit: Assessment, index: int, offset: float) -> bool:
 def beyond_a_summary(problem: Problem, sigmas: float) -> Iterator[Doubt]:
     """Yield a doubt about a statement that leans on the tail of such a summary."""
     names = [name for term in problem.terms for name in term.inherited.not_gaussian]
-    if names and sigmas > _TRUSTED_SIGMAS * 1.001:
+    if names and sigmas > TRUSTED_SIGMAS:
         yield Doubt(
             "no Gaussian",
             names,
             f"An earlier result for {listed(names)} is passed on as a Gaussian, but "
-            f"its own fit was none. Beyond {_TRUSTED_SIGMAS}σ, a significance may be "
-            "too high and an interval too short.",
+            f"its own fit was none. Beyond {TRUSTED_SIGMAS:.0f}σ, a significance may "
+            "be too high and an interval too short.",
             "Add the cost of the earlier fit in place of its summary.",
         )
 
