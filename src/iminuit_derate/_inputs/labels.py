@@ -42,11 +42,22 @@ def _spelling(label: Hashable) -> Hashable:
     return "".join(label.split()).casefold()
 
 
+def _are_integers(labels: Collection[Hashable]) -> bool:
+    """Return whether labels are an array of integers, which needs no look at each."""
+    return isinstance(labels, np.ndarray) and labels.dtype.kind in "iu"
+
+
+def _plain(labels: Collection[Hashable]) -> list[Hashable]:
+    return list(np.asarray(labels).tolist() if _are_integers(labels) else labels)
+
+
 def are_names(labels: Order) -> bool:
     """Return whether labels say more than small whole numbers do."""
     if labels is None:
         return False
     limit = max(_LARGEST_COUNT, len(labels))
+    if _are_integers(labels):
+        return bool(np.any(np.asarray(labels) >= limit))
     return not all(
         isinstance(label, Real) and float(label).is_integer() and label < limit
         for label in map(_spelling, labels)
@@ -57,7 +68,9 @@ def places(labels: Order, wanted: Order) -> list[int] | None:
     """Return where each wanted label is among `labels`, if both hold the same ones."""
     if labels is None or wanted is None or len(labels) != len(wanted):
         return None
-    own, others = list(labels), list(wanted)
+    if are_names(labels) != are_names(wanted):
+        return None
+    own, others = _plain(labels), _plain(wanted)
     if Counter(own) != Counter(others):  # "a" and "A" may both be there
         own, others = list(map(_spelling, own)), list(map(_spelling, others))
         if Counter(own) != Counter(others):
@@ -72,13 +85,12 @@ def is_reordered(first: Order, second: Order) -> bool:
     """Return whether labels and positions would match two inputs differently."""
     if first is None or second is None or len(first) != len(second):
         return False
-    own, others = (np.fromiter(labels, object).tolist() for labels in (first, second))
-    if own == others:
+    if first is second or _plain(first) == _plain(second):
         return False
-    if (index := places(own, others)) is not None:
+    if (index := places(first, second)) is not None:
         return index != sorted(index)
     # Sets of numbers overlap by chance, as after two different cuts. Names do not.
-    return are_names(own) and are_names(others) and _has_moved_name(own, others)
+    return are_names(first) and are_names(second) and _has_moved_name(first, second)
 
 
 def _has_moved_name(first: Collection[Hashable], second: Collection[Hashable]) -> bool:
@@ -122,7 +134,7 @@ def in_order_of(value: Container, what: str, names: Order, other: str) -> Contai
 
 def is_default_index(labels: Collection[Hashable]) -> bool:
     """Return whether labels are 0, 1, 2 and so on, and so say nothing."""
-    return all(isinstance(own, Real) and own == i for i, own in enumerate(labels))
+    return not are_names(labels) and _plain(labels) == list(range(len(labels)))
 
 
 def most_telling(orders: Collection[Order]) -> Order:
