@@ -139,7 +139,8 @@ def distinct(names: Sequence[Hashable]) -> list[Hashable]:
     result: list[Hashable] = []
     for name in names:
         if isinstance(name, DefaultName):
-            base, number = str(name), 1
+            base = str(name)
+            number = 1
             while name in taken:
                 number += 1
                 name = f"{base} ({number})"

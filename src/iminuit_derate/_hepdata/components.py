@@ -155,7 +155,8 @@ def _from_bars(
 ) -> list[Covariance]:
     """Return the components of one source, which these labels spell."""
     shifts = np.array([rows.errors[label] for label in labels])
-    shift, name = shifts.sum(0), " / ".join(labels)
+    shift = shifts.sum(0)
+    name = " / ".join(labels)
     if kind == "independent":
         return [Covariance.known(np.abs(shift), name=name)]
     codes, tables = rows.tables

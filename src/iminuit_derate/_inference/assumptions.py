@@ -281,10 +281,8 @@ def _statement(component: Component, is_in_sum: bool) -> str:
 
 def _extent(component: Component) -> str:
     """Return how far the blocks of a component are correlated."""
-    margins, middle = (
-        np.asarray(component.correlation.margins),
-        np.asarray(component.correlation.middle),
-    )
+    margins = np.asarray(component.correlation.margins)
+    middle = np.asarray(component.correlation.middle)
     count = len(component.blocks.names)
     unstated = component.correlation.unstated
     if np.all(unstated | np.eye(count, dtype=bool) if margins.ndim else unstated):

@@ -61,9 +61,8 @@ class Unscaled(NamedTuple):
         """Return the errors of the residuals, for the model and its slopes at x."""
 
         def scaled(component: Component) -> Component:
-            if (
-                component.axis is not None
-            ):  # a true x above the measured one lowers them
+            if component.axis is not None:
+                # A true x above the measured one lowers the residuals.
                 size = x[component.axis] if component.is_relative else 1
                 return component.scaled(-slopes[component.axis] * size)
             return component.scaled(prediction) if component.is_relative else component

@@ -28,9 +28,8 @@ _CONVERGED = 1e-11
 _STOP = Stop(least_gain=1e-4, most_jacobians=40)
 _MOST_SLSQP_STEPS = 200
 _NO_VALUE = 1e8  # stands for a rise to where the cost has no value
-_BOTTOMLESS = (
-    1e4  # a cost that falls so far below zero, and below its start, has no floor
-)
+# A cost that falls so far below zero, and below its start, has no floor.
+_BOTTOMLESS = 1e4
 
 
 class BestOffsets(NamedTuple):

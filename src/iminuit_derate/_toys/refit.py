@@ -71,9 +71,8 @@ class Study:
     held: list[list[int]]  # each set of parameters is held at the truth in one fit
     sampler: Sampler
     entropy: int
-    settings: (
-        tuple[int, float, float | None] | None
-    )  # MIGRAD's, or None for the descent
+    # MIGRAD's strategy, tolerance and precision, or None for the descent.
+    settings: tuple[int, float, float | None] | None
     anew: Anew | None = None
 
     def __call__(self, toys: range) -> Floats:

@@ -220,9 +220,8 @@ class _Roots:
             points = np.flatnonzero(np.isin(codes, blocks) & (component.sigma > 0))
             if not is_low_rank:
                 _check_size(points, component.title())
-            settled[blocks] = is_settled(
-                component, blocks
-            )  # then they are as good as one
+            # Settled blocks are as good as one.
+            settled[blocks] = is_settled(component, blocks)
             if settled[blocks[0]] and is_low_rank:
                 pieces.append(settled_piece(component, blocks))
             elif settled[blocks[0]]:

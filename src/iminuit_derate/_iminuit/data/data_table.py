@@ -56,9 +56,8 @@ class DataTable:
         coordinates = as_x(x, None if is_one_label(y) else len(values))
         self.rows: Floats = np.stack(np.broadcast_arrays(*coordinates, values, 0.0)).T
         self._version = 0  # counts changes of the errors and of the points in use
-        self._may_be_edited = (
-            False  # whether the user has a view of `rows` to write into
-        )
+        # Whether the user has a view of `rows` to write into.
+        self._may_be_edited = False
         self.index: Indices = np.arange(len(self.rows))  # the points in use
         self._labels = [_copied(labelling) for labelling in labels]
         self._chosen: Indices | Flags | None = None  # the mask as the user set it

@@ -16,9 +16,8 @@ from .valley import Valley
 
 _REACH = 3  # worst-case errors, out to which a summary should be a Gaussian
 _TOLERANCE = 0.9  # the least part of that significance that the fit itself must give
-TRUSTED_SIGMAS = (
-    2.002  # what is only roughly a Gaussian serves up to 2σ, with round-off
-)
+# What is only roughly a Gaussian serves up to 2σ. The last digit allows for round-off.
+TRUSTED_SIGMAS = 2.002
 _LOPSIDED = 0.8  # the least for one error of a derived quantity
 
 

@@ -51,9 +51,8 @@ def barrier_bound(
         w = inverse @ z
         product = float(np.sum(proof * middle) * (z @ w))
         bound = min(bound, product)
-        nearly = (
-            np.outer(w, w) + mu * inverse
-        )  # at the minimum it has the known entries
+        # At the minimum, this matrix has the known entries.
+        nearly = np.outer(w, w) + mu * inverse
         slopes = (middle - nearly)[rows, columns]
         hessian = _second_derivatives(inverse, nearly + np.outer(w, w), rows, columns)
         try:

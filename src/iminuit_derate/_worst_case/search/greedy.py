@@ -94,9 +94,8 @@ def _grow(loadings: Floats, sense: int) -> Floats:
     for _ in range(len(loadings) - 1):
         outside[at] = False
         best[at] = -2
-        values = np.rint(
-            (1e12 * signs[at]) * loadings[at] @ columns
-        )  # as `_join` rounds
+        # Round as `_join` does.
+        values = np.rint((1e12 * signs[at]) * loadings[at] @ columns)
         closer = (np.abs(values) > best) & outside
         np.copyto(link, values, where=closer)
         np.abs(values, out=best, where=closer)
