@@ -186,6 +186,15 @@ def test_mapping_by_the_names_of_the_values_is_not_silently_a_budget():
 def test_sources_that_are_read_as_something_else_warn():
     with pytest.warns(DeratingWarning, match="labelled like sources"):
         average(Y, pd.Series([0.1, 0.2, 0.3], SOURCES[0]))
+    of_two_values = pd.DataFrame(BUDGET[:2].T, SOURCES[0], ["A", "B"])
+    with pytest.warns(DeratingWarning, match="labelled like sources"):
+        average(Y, of_two_values, names=NAMES[0])
     table = pd.DataFrame(SYMMETRIC, NAMES[0], SOURCES[0])
     with pytest.warns(DeratingWarning, match="named like sources"):
         DeratedLeastSquares(Y, Y, table, lambda x, a: a * x)
+
+
+@pytest.mark.parametrize("frame", [pd.DataFrame, pl.DataFrame])
+def test_column_of_text_is_refused_by_its_name(frame):
+    with pytest.raises(ValueError, match="'paper'"):
+        average(Y, frame({"paper": NAMES[0], "stat": BUDGET[0]}))

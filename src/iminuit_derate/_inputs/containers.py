@@ -123,7 +123,10 @@ def plain_array(value: Container) -> Container:
     if is_pandas(value):
         return value.to_numpy(dtype=float, na_value=np.nan)
     if hasattr(value, "is_null"):  # polars
-        return value.cast(float).to_numpy()
+        numbers = value.cast(float, strict=False)
+        if numbers.null_count() > value.null_count():
+            raise ValueError(f"{value.name!r} has entries that are no numbers")
+        return numbers.to_numpy()
     return np.asarray(getattr(value, "unmasked", getattr(value, "magnitude", value)))
 
 

@@ -47,10 +47,13 @@ def by_source(errors: Container, namings: Sequence[Order]) -> Container:
         rows = None
     if places(rows, heads) is not None:
         return errors
-    if len(numbers) == len(heads) and _is_matrix(errors, rows, heads, namings):
+    is_square = len(numbers) == len(heads)
+    if is_square and _is_matrix(errors, rows, heads, namings):
         return errors
     by_value = _places_of_values(heads, namings)
     if by_value is None:
+        if not is_square:  # that has had its warning
+            _warn_of_sources_as_values(rows, namings)
         return _named(heads, columns)
     cells = zip(*(columns[i] for i in by_value), strict=True)
     return _named(numbers if rows is None else rows, [list(row) for row in cells])
@@ -136,7 +139,7 @@ def _from_mapping(
 def _warn_of_sources_as_values(labels: Order, namings: Sequence[Order]) -> None:
     if name_sources(labels) and _places_of_values(labels, namings) is None:
         warn(
-            "The errors are labelled like sources, but each is read as the error of "
-            "one value. If all values have these sources, pass dict(errors). To "
-            "confirm, pass a plain array."
+            "The rows of the errors are labelled like sources, but each is read as the "
+            "errors of one value. If they are sources, pass dict(errors.T). To "
+            "confirm, give the values the same labels."
         )
