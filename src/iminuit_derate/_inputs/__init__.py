@@ -25,16 +25,15 @@ from .containers import (
     unit_text,
 )
 from .labels import (
-    TOTAL,
     are_names,
     are_words,
     column_labels,
     in_order_of,
     is_default_index,
     most_telling,
-    name_sources,
     places,
     point_labels,
     warn_if_reordered,
 )
 from .level import chi2_quantile, describe_level, sigmas_of, tail_probability
+from .source_names import TOTAL, name_sources

@@ -10,7 +10,8 @@ from .._scipy import scipy
 from .._types import Container, Floats, Indices, Sparse
 from .._warnings import warn
 from .containers import Order, Unit, columns_of, labels_of, read, unit_of
-from .labels import are_names, column_labels, name_sources, places, warn_if_reordered
+from .labels import are_names, column_labels, places, warn_if_reordered
+from .source_names import name_sources
 
 LOWER_AND_UPPER = "If these are lower and upper errors, pass Asymmetric(lower, upper)."
 

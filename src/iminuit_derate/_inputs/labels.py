@@ -7,7 +7,6 @@ a CSV file turns the year 2018 into a number in a row, and into " 2018" in a hea
 
 from __future__ import annotations
 
-import re
 from collections import Counter, defaultdict, deque
 from collections.abc import Collection, Hashable
 from contextlib import suppress
@@ -22,10 +21,6 @@ from .._warnings import warn
 from .containers import Order, heads_of, is_pandas, labels_of
 
 _LARGEST_COUNT = 1000  # larger whole numbers are names, such as years
-TOTAL = re.compile(
-    r"(?<![a-z])(tot|total|overall|combined|sum)(?![a-z])", re.IGNORECASE
-)
-_STATISTICAL = re.compile(r"(?<![a-z])stat(s|istics|istical)?(?![a-z])", re.IGNORECASE)
 
 
 def _spelling(label: Hashable) -> Hashable:
@@ -163,10 +158,3 @@ def are_words(labels: Order) -> bool:
         return False
     texts = [label for label in map(_spelling, labels) if isinstance(label, str)]
     return len(texts) == len(labels) and any(map(str.isalpha, "".join(texts)))
-
-
-def name_sources(labels: Order) -> bool:
-    """Return whether labels are those of an error budget: one alone is statistical."""
-    if labels is None:
-        return False
-    return sum(_STATISTICAL.search(str(label)) is not None for label in labels) == 1
