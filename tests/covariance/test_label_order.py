@@ -112,3 +112,8 @@ def test_other_pairs_of_labelled_input_warn():
             lambda x, a: a * x[0] + x[1],
             xerror=pd.Series({"v": 0.1, "time": 0.2}),
         )
+
+
+@pytest.mark.parametrize("index", [[7.0, 8.0, 13.0], ["7", "8", "13"]])
+def test_small_numbers_that_are_no_integers_name_their_values(index):
+    assert list(average(Y.set_axis(index), 0.1).tension()) == index

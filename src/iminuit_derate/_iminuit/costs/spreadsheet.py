@@ -1,6 +1,7 @@
 """The names and the errors of an average, as a spreadsheet has them."""
 
 from collections.abc import Hashable, Mapping
+from numbers import Integral
 
 import numpy as np
 
@@ -25,7 +26,10 @@ def input_names(
     """Return the name of each value, by default from the index of a Series."""
     index = labels_of(values)
     if names is None:
-        if index is None or len(set(index)) < size or not are_names(index):
+        if index is None or len(set(index)) < size:
+            return None
+        # Energies such as 7.0 or "13" decide no reading, but they do name their values.
+        if not are_names(index) and all(isinstance(i, Integral) for i in index):
             return None
         return [i.item() if isinstance(i, np.number) else i for i in index]
     warn_if_reordered(labels_of(names), "names", index, "values")
