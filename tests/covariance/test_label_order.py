@@ -117,3 +117,14 @@ def test_other_pairs_of_labelled_input_warn():
 @pytest.mark.parametrize("index", [[7.0, 8.0, 13.0], ["7", "8", "13"]])
 def test_small_numbers_that_are_no_integers_name_their_values(index):
     assert list(average(Y.set_axis(index), 0.1).tension()) == index
+
+
+def test_block_may_be_named_after_one_of_its_entries():
+    def parts(mean):
+        return {name: ((Y[name] - mean) / ERRORS[name]) ** 2 for name in Y.index}
+
+    blocks = pd.Series({"c": "c", "b": "a", "a": "a"})
+    m = DeratedCost(parts, blocks=blocks).fit(mean=1)
+    weights = ERRORS**-2
+    worst = (weights[:2].sum() ** 0.5 + weights["c"] ** 0.5) / weights.sum()
+    assert m.errors["mean"] == approx(worst, rel=1e-3)

@@ -70,7 +70,7 @@ class FunctionReader:
         self.first_was_wall = False  # so that the layout has changed
         self._watch = TotalWatch([])
         if (labels := self._labels_before_a_call()) is not None:
-            self._label(labels)
+            self._label(labels, given.blocks, given.groups)
 
     def _labels_before_a_call(self) -> list[Hashable] | None:
         """Return labels that give the right blocks, where those need no call."""
@@ -86,10 +86,10 @@ class FunctionReader:
             [None] if is_one_label(blocks) else list(cast(Iterable[Hashable], blocks))
         )
 
-    def _label(self, labels: list[Hashable]) -> None:
+    def _label(
+        self, labels: list[Hashable], blocks: LabelsLike, groups: LabelsLike
+    ) -> None:
         self.labels = labels
-        blocks = in_order_of(self.given.blocks, "blocks", labels, "the entries")
-        groups = in_order_of(self.given.groups, "groups", labels, "the entries")
         self.blocks = blocks_of(blocks, labels)
         count = len(self.blocks.names)
         part = ErrorBars(
@@ -157,7 +157,9 @@ class FunctionReader:
             labels = [name]
         else:
             labels = [DefaultName(f"{name}[{i}]") for i in range(len(entries.sizes))]
-        self._label(labels)
+        blocks = in_order_of(self.given.blocks, "blocks", labels, "the entries")
+        groups = in_order_of(self.given.groups, "groups", labels, "the entries")
+        self._label(labels, blocks, groups)
         if is_ordinary:
             self._watch = TotalWatch(labels)
             self.layout = entries
