@@ -104,6 +104,14 @@ def test_shape_is_not_doubted_for_the_error_of_the_total():
         m.mncontour("a", "tilt", cl=0.99, size=12)
 
 
+@pytest.mark.parametrize(("fraction", "doubted"), [(0.2, ["a"]), (0.01, [])])
+def test_summary_records_that_the_error_of_its_total_would_grow(fraction, doubted):
+    """At 3σ, a significance of 3 / (1 + 3 × fraction) remains."""
+    matrix = np.diag((0.025 * Y) ** 2) + fraction**2 * np.outer(Y, Y)
+    m = DeratedLeastSquares(X, Y, matrix, ramp, blocks="all", norm_shape=True).fit(9)
+    assert m.summary().to_dict()["not_gaussian"] == doubted
+
+
 def test_masked_points_count_in_no_total():
     keep = X != 2
     masked = DeratedLeastSquares(X, Y, MATRIX, ramp, blocks="all", norm_shape=True)

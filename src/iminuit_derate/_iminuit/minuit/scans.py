@@ -93,12 +93,12 @@ class Scans(iminuit.Minuit):
                         interval = self.merrors.pop(name, None)
             found = checked_interval(fit, name, factor, level, interval)
             self.merrors[name] = found
-            ends = np.array([[found.lower], [found.upper]])
-            for doubt in growing_totals(fit, [name], ends, sigmas_of(level)):
-                warn(doubt)
             state_of(self).minos_levels[name] = level
             if derating := state_of(self).derating:
                 note_interval(derating, found, level, factor)
+            ends = np.array([[found.lower], [found.upper]])
+            for doubt in growing_totals(fit, [name], ends, sigmas_of(level)):
+                warn(doubt)
         for doubt in beyond_a_summary(fit.problem, sigmas_of(level)):
             warn(doubt)
         return self

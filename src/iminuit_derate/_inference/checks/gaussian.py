@@ -12,12 +12,11 @@ from ..._solvers import Estimates, ProfilePoint
 from ..._warnings import Doubt, warn
 from ..assessment import Assessment
 from ..far_end import FarEnd
+from .growing_totals import TRUSTED_SIGMAS, growing_totals
 from .valley import Valley
 
 _REACH = 3  # worst-case errors, out to which a summary should be a Gaussian
 _TOLERANCE = 0.9  # the least part of that significance that the fit itself must give
-# What is only roughly a Gaussian serves up to 2σ. The last digit allows for round-off.
-TRUSTED_SIGMAS = 2.002
 _LOPSIDED = 0.8  # the least for one error of a derived quantity
 
 
@@ -45,6 +44,8 @@ def _holds(fit: Assessment, index: int, offset: float) -> bool:
         return True
     far_end = FarEnd(fit, [name])
     offsets = np.array([allowed])
+    if any(growing_totals(fit, [name], [offsets], _REACH)):
+        return False
     values = linear.point.moved(far_end.profile.along_valley(offsets))
     factor = fit.factors[name]
     worth = 1.0

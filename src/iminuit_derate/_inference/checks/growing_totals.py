@@ -15,16 +15,16 @@ from ..._formatting import listed
 from ..._types import Floats
 from ..._warnings import Doubt
 from ..assessment import Assessment
-from .gaussian import TRUSTED_SIGMAS
 
+# What is only roughly a Gaussian serves up to 2σ. The last digit allows for round-off.
+TRUSTED_SIGMAS = 2.002
 _TOLERANCE = 0.9  # the least part of a significance that must hold with larger errors
 
 
 def growing_totals(
     fit: Assessment, names: Sequence[str], offsets: Iterable[Floats], sigmas: float
 ) -> Iterator[Doubt]:
-    """Yield a doubt if some offsets of these parameters are far less than `sigmas`
-    away.
+    """Yield a doubt if offsets that seem `sigmas` away may be far nearer.
 
     It is judged along the valley of the linear fit, and takes no call of the model.
     """
