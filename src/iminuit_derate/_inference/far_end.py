@@ -17,6 +17,7 @@ from functools import partial
 import numpy as np
 
 from .._inputs import chi2_quantile, tail_probability
+from .._linalg import oblique
 from .._solvers import (
     Crossing,
     Linearisation,
@@ -57,7 +58,7 @@ class FarEnd:
         # A height times a peak is straight in the height, so all parameters move a
         # little.
         rank = len(linear.response)
-        step = step + np.cos(1.0 + np.arange(rank)) @ linear.response / (2 * rank**0.5)
+        step = step + oblique(rank) @ linear.response / (2 * rank**0.5)
         length = max(problem.weighting.norm(linear.jacobian @ step), 1)
         missed = linear.nonlinearity(problem, step) - 2 * linear.noise
         return max(missed / length, 0)

@@ -7,6 +7,7 @@ from .matrices import (
     compact,
     diagonal_blocks,
     is_positive,
+    oblique,
     orthonormal_basis,
     quickest,
     span,

@@ -67,3 +67,11 @@ def span(columns: Floats, least: float) -> Floats:
     left, values, _ = np.linalg.svd(columns, full_matrices=False)
     basis: Floats = left[:, values > least]
     return basis
+
+
+def oblique(size: int) -> Floats:
+    """Return a fixed direction with unequal parts along all axes, so that none cancel.
+
+    One step along it probes all parameters at once.
+    """
+    return np.cos(1.0 + np.arange(size))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linalg import span
+from .._linalg import oblique, span
 from .._problem import Problem
 from .._types import Flags, Floats
 from .descent import NOTICEABLE
@@ -33,8 +33,8 @@ def is_straight(problem: Problem, linear: Linearisation) -> bool:
         hidden = linear.hessian_rows.other_slopes @ linear.response.T
         if (np.abs(hidden) > _STRAIGHT).any():
             return False
-    oblique = np.cos(1.0 + np.arange(len(linear.response)))
-    missed = linear.nonlinearity(problem, 3 * oblique @ linear.response)
+    step = 3 * oblique(len(linear.response)) @ linear.response
+    missed = linear.nonlinearity(problem, step)
     return problem.residual_map.is_linear and missed < _STRAIGHT
 
 

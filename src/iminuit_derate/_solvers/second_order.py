@@ -14,7 +14,7 @@ from itertools import combinations
 
 import numpy as np
 
-from .._linalg import unit_columns
+from .._linalg import oblique, unit_columns
 from .._problem import Problem, attempt
 from .._types import Floats
 from .linearisation import Linearisation
@@ -77,8 +77,7 @@ def with_hesse(
         return linear, None
     weights = problem.weighting.weights(linear.pulls)
     rank = len(linear.response)
-    oblique = np.cos(1.0 + np.arange(rank))[:, None]
-    valleys = unit_columns(np.hstack([linear.response, oblique]))[0].T
+    valleys = unit_columns(np.column_stack([linear.response, oblique(rank)]))[0].T
     curvature = np.eye(rank)
     if not all(
         abs(weights @ _along(problem, linear, v)) < _NEGLIGIBLE for v in valleys

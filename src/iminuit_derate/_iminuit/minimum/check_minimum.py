@@ -26,7 +26,7 @@ _RESOLUTION = 1e-28  # Minuit takes no step below about 1e-29, whatever the unit
 _SAME_CHI2 = 1e-4  # relative; loose enough for a cost in single precision
 _SAME_SLOPE = 0.02
 _RUNAWAY = 1e4  # a descent that ends so far below zero has no minimum to find
-_FAR = 1e3  # a distance to the minimum that makes a fit invalid
+INVALID_EDM = 1e3  # a distance to the minimum that makes a fit invalid
 _FINE = 0.02  # of the steps to a nearby point, for a derivative there
 
 
@@ -54,7 +54,7 @@ def confirmed(
             warn(f"{cause} There is no derating.")
             point = point_of(m)
             errors = np.where(point.errors > 0, point.errors, 1)[point.free]
-            adapter.set_minimum(m, point.values[point.free], errors, edm=_FAR)
+            adapter.set_minimum(m, point.values[point.free], errors, edm=INVALID_EDM)
         return None
     except ValueError:
         if m.valid:
@@ -102,7 +102,7 @@ def set_result(m: iminuit.Minuit, linear: Linearisation, valid: bool = True) -> 
         errors = point.errors[point.free]
         is_apart = linear.undetermined | linear.undetermined[:, None]
         correlation = np.where(is_apart, np.eye(len(values)), linear.correlation)
-        adapter.set_minimum(m, values, errors, 0 if valid else _FAR, correlation)
+        adapter.set_minimum(m, values, errors, 0 if valid else INVALID_EDM, correlation)
 
 
 def _carry_on(

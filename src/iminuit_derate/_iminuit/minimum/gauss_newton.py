@@ -21,11 +21,10 @@ from ..._solvers import (
 )
 from ..._types import Floats
 from ..compat import adapter
-from .check_minimum import set_result
+from .check_minimum import INVALID_EDM, set_result
 from .state import parameters_of, point_of, run_hesse, state_of
 
 GAUSS_NEWTON = "Gauss-Newton"
-_FAR_EDM = 1e3
 _WORTH_A_STEP = 1e-4  # in χ², which is half of what MIGRAD leaves
 
 
@@ -57,7 +56,7 @@ def run_gauss_newton(m: iminuit.Minuit, ncall: int | None) -> Linearisation | No
         point = reached[-1]
         values, steps = point.values[point.free], point.errors[point.free]
         adapter.set_minimum(
-            m, values, steps, _FAR_EDM, algorithm=GAUSS_NEWTON, is_cut_short=True
+            m, values, steps, INVALID_EDM, algorithm=GAUSS_NEWTON, is_cut_short=True
         )
         return None
     if found is None:
