@@ -17,6 +17,7 @@ _PLAIN_TYPES = {float, int, np.float64}
 
 
 def is_pandas(value: Container) -> bool:
+    """Return whether this is a Series or a DataFrame."""
     return hasattr(value, "iloc") and hasattr(value, "to_numpy")
 
 

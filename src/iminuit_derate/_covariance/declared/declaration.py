@@ -75,7 +75,7 @@ class Declaration:
 
     @property
     def order(self) -> Order:
-        """The labels of the points, from the first addend that has some."""
+        """The labels of the points, from the addend whose labels say most."""
         return most_telling([addend.order for addend in self.addends])
 
     def changed(self, **fields: Any) -> Declaration:

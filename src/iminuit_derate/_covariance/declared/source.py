@@ -36,7 +36,7 @@ _SHOWN_NAMES = 3  # of blocks that are one
 
 
 def by_point(shift: Container, blocks: Container) -> Container:
-    """Return a shift for each point, if it is given by block."""
+    """Return a shift for each point, if a mapping or a Series gives it by block."""
     if are_names(labels_of(shift)) and isinstance(blocks, Sized):
         names = as_labels(blocks, len(shift), "blocks").names
         return in_order_of(shift, "shift", names, "the blocks")
@@ -141,10 +141,11 @@ def _ends(correlation: Correlation) -> tuple[Floats, Floats, Order]:
                 "between -1 and 1. Divide percentages by 100."
             )
     _check_diagonal(high, is_range=ends[0] is not ends[1])
-    axes = [labels(end) for end in ends for labels in (labels_of, column_labels)]
-    labelled = [labels for labels in axes if labels is not None]
-    order = most_telling(labelled)
-    for labels in labelled:
+    axes = []
+    for given_end in ends:
+        axes += [labels_of(given_end), column_labels(given_end)]
+    order = most_telling(axes)
+    for labels in axes:
         warn_if_reordered(labels, "One axis of correlation", order, "another")
     low, high = np.broadcast_arrays(np.clip(low, -1, 1), np.clip(high, -1, 1))
     return low, high, order

@@ -77,7 +77,7 @@ def _is_matrix(
     """
     is_by_row = _places_of_values(heads, namings) is not None
     sources, points = (rows, heads) if is_by_row else (heads, rows)
-    names_values = _places_of_values(points, namings) is not None
+    points_are_values = _places_of_values(points, namings) is not None
     is_symmetric = _is_symmetric(as_floats(table, "The errors"))
     if is_symmetric:
         is_budget = are_words(sources) and are_names(points)
@@ -86,11 +86,12 @@ def _is_matrix(
 
     if is_budget:
         reading = f"a source in each {'row' if is_by_row else 'column'}"
-        has_no_other = names_values and are_names(sources) and not is_symmetric
-        is_settled = has_no_other or name_sources(sources)
+        is_fully_named = points_are_values and are_names(sources)
+        is_settled = name_sources(sources) or (is_fully_named and not is_symmetric)
     else:
         reading = "a covariance matrix"
-        is_settled = not are_names(sources) and (names_values or not are_names(points))
+        has_other_points = are_names(points) and not points_are_values
+        is_settled = not (are_names(sources) or has_other_points)
     if not is_settled:
         warn(
             "The table of errors is square, and its labels do not say what it holds. "
