@@ -74,4 +74,4 @@ def oblique(size: int) -> Floats:
 
     One step along it probes all parameters at once.
     """
-    return np.cos(1.0 + np.arange(size))
+    return np.asarray(np.cos(1.0 + np.arange(size)))
